@@ -1,0 +1,3 @@
+from chargeproof.cli.app import main
+
+main()

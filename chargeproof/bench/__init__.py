@@ -1,0 +1,1 @@
+"""What runs the cases: sessions, settings, actions, the journal and the pytest plugin."""

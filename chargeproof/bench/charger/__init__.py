@@ -1,0 +1,1 @@
+"""The bench for a charger under test."""

@@ -1,0 +1,1 @@
+"""Requirements, evidence, findings and results."""

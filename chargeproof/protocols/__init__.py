@@ -1,0 +1,1 @@
+"""Formats and rules, without I/O."""

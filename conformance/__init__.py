@@ -1,0 +1,1 @@
+"""The cases: a folder for each suite, a file for each topic."""

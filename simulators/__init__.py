@@ -1,0 +1,1 @@
+"""The peers that an implementation is tested against, and their faults."""
