@@ -8,8 +8,11 @@ from chargeproof.model.errors import BadInput
 STANDARD_INPUT = Path("-")
 
 
-def expand(paths: Iterable[Path]) -> list[Path]:
-    """Files as given, and folders at any depth without their hidden files. Each file comes once."""
+def expand(paths: Iterable[Path], leaving_out: Path | None = None) -> list[Path]:
+    """Files as given, and folders at any depth without hidden files or the folder `leaving_out`. Each comes
+    once.
+    """
+    unwanted = leaving_out.resolve() if leaving_out else None
     found: list[Path] = []
     for path in paths:
         if path.is_dir():
@@ -17,6 +20,9 @@ def expand(paths: Iterable[Path]) -> list[Path]:
                 file
                 for file in path.rglob("*")
                 if file.is_file() and not any(part.startswith(".") for part in file.relative_to(path).parts)
+                if not (
+                    unwanted and path.resolve() in unwanted.parents and unwanted in file.resolve().parents
+                )
             )
             if not inside:
                 raise BadInput(f"{path} holds no files.")

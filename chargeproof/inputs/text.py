@@ -43,7 +43,9 @@ def decode(data: bytes, name: str, legacy: str | None = "cp1252") -> Text:
         except UnicodeError as error:
             position = getattr(error, "start", 0)
     line = data.count(b"\n", 0, position) + 1
-    raise BadInput(f"{name}, line {line}: this is not {' or '.join(candidates)} text. Save the file as UTF-8.")
+    raise BadInput(
+        f"{name}, line {line}: this is not {' or '.join(candidates)} text. Save the file as UTF-8."
+    )
 
 
 def read_bytes(path: Path, limit: int) -> bytes:

@@ -1,7 +1,7 @@
 """The two ways of not reaching a verdict. Neither says anything about the implementation."""
 
 
-class BadInput(Exception):
+class BadInput(ValueError):
     """A file, flag or setting cannot be used. The message names it and the cause."""
 
 

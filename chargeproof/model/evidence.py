@@ -29,7 +29,12 @@ class Frame:
             "station": self.station,
             "frame": self.text,
         }
-        extras = {"connection": self.connection, "provoked": self.provoked, "binary": self.binary, "cut": self.cut}
+        extras = {
+            "connection": self.connection,
+            "provoked": self.provoked,
+            "binary": self.binary,
+            "cut": self.cut,
+        }
         record.update((key, value) for key, value in extras.items() if value)
         return orjson.dumps(record, option=orjson.OPT_APPEND_NEWLINE)
 

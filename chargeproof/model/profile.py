@@ -44,7 +44,9 @@ class Profile:
 
 
 def profile_names() -> list[str]:
-    return sorted(file.name.removesuffix(".toml") for file in _FOLDER.iterdir() if file.name.endswith(".toml"))
+    return sorted(
+        file.name.removesuffix(".toml") for file in _FOLDER.iterdir() if file.name.endswith(".toml")
+    )
 
 
 @cache
@@ -62,7 +64,10 @@ def load_profile(name: str) -> Profile:
         title=data["title"],
         requirements=own | (base.requirements if base else {}),
         own=frozenset(own),
-        readings=(*(Reading(**reading) for reading in data.get("readings", ())), *(base.readings if base else ())),
+        readings=(
+            *(Reading(**reading) for reading in data.get("readings", ())),
+            *(base.readings if base else ()),
+        ),
         consequences=data.get("consequences", {}),
         options=(base.options if base else {}) | data.get("options", {}),
     )

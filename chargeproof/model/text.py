@@ -2,6 +2,8 @@
 
 import json
 import re
+from collections.abc import Iterable
+from difflib import get_close_matches
 
 # Controls, line separators, bidirectional overrides, surrogates, and what XML cannot hold.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -27,3 +29,14 @@ def either(*values: object) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def unknown_choice(what: str, given: str, choices: Iterable[str]) -> str:
+    known = sorted(choices)
+    if close := get_close_matches(given, known, n=3, cutoff=0.7):
+        hint = f"Did you mean {' or '.join(close)}?"
+    else:
+        hint = (
+            f"Choose from: {', '.join(known)}." if len(known) <= 30 else "`chargeproof list` shows them all."
+        )
+    return f"There is no {what} {show(given, 60)}. {hint}"

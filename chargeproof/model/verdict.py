@@ -48,7 +48,9 @@ def conclude(result: Result, log: Findings, planned: Mapping[str, Sequence[str]]
     return result
 
 
-def _row(profile: Profile, need: Requirement, outcome: Outcome, reason: str, cases: list[str]) -> RequirementResult:
+def _row(
+    profile: Profile, need: Requirement, outcome: Outcome, reason: str, cases: list[str]
+) -> RequirementResult:
     return RequirementResult(
         id=need.id,
         outcome=outcome,
@@ -116,7 +118,16 @@ def merge(title: str, results: Sequence[Result]) -> Result:
     )
     for result in results:
         merged.unit = result.unit | merged.unit
-        for name in ("problems", "cases", "findings", "inputs", "not_restored", "transcripts", "tables", "plots"):
+        for name in (
+            "problems",
+            "cases",
+            "findings",
+            "inputs",
+            "not_restored",
+            "transcripts",
+            "tables",
+            "plots",
+        ):
             getattr(merged, name).extend(getattr(result, name))
     return merged
 

@@ -1,0 +1,1 @@
+"""What the two OCPP suites share."""

@@ -1,0 +1,59 @@
+"""Puts back what a case changed, latest first."""
+
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
+from contextlib import asynccontextmanager
+
+from chargeproof.bench.expect import Failed, NotApplicable
+from chargeproof.model.errors import CouldNotTest
+
+Step = Callable[[], Awaitable[object]]
+
+
+class Undo:
+    def __init__(self) -> None:
+        self._steps: dict[str, Step] = {}
+        self._causes: dict[str, str] = {}
+        self.lasting: list[str] = []
+        """Changes that cannot be put back."""
+
+    def push(self, what: str, step: Step) -> None:
+        """Call it before the change. The first step for one thing stands, since it knows the original
+        state.
+        """
+        self._steps.setdefault(what, step)
+
+    def discard(self, what: str) -> None:
+        self._steps.pop(what, None)
+
+    def pending(self) -> bool:
+        return bool(self._steps)
+
+    def holds(self, what: str) -> bool:
+        return what in self._steps
+
+    @asynccontextmanager
+    async def scope(self) -> AsyncIterator[None]:
+        """Puts back what the block changed, before the case goes on."""
+        earlier = set(self._steps)
+        yield
+        await self.run(leaving=earlier)
+
+    async def run(self, leaving: Iterable[str] = ()) -> None:
+        """A step that fails stays, to be tried again after the next case."""
+        tried = set(leaving)
+        while what := next((name for name in reversed(self._steps) if name not in tried), None):
+            tried.add(what)
+            step = self._steps[what]
+            try:
+                await step()
+            except (Failed, CouldNotTest, NotApplicable) as error:
+                self._steps[what], self._causes[what] = step, str(error)
+            else:
+                self.discard(what)
+
+    def abandon(self, cause: str = "interrupted") -> None:
+        self.lasting = self.not_restored(cause)
+        self._steps.clear()
+
+    def not_restored(self, cause: str = "interrupted") -> list[str]:
+        return [f"{what}: {self._causes.get(what, cause)}" for what in self._steps] + self.lasting

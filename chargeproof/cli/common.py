@@ -1,0 +1,93 @@
+"""The command groups, and the options and endings that commands share."""
+
+import signal
+import sys
+from collections.abc import Callable, Coroutine
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
+
+import typer
+
+if TYPE_CHECKING:
+    from chargeproof.model.result import Result
+
+
+def _group(purpose: str) -> typer.Typer:
+    return typer.Typer(
+        help=purpose,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+
+
+app = _group("Conformance suite and simulator for EV charging. Exit 0: passed. 1: failed. 2: could not test.")
+check = _group("Judge files: logs, exports and signed readings.")
+sim = _group("Run one simulator by itself, until Ctrl-C.")
+
+DEFAULT_OUT = Path("results")
+Out = Annotated[
+    Path, typer.Option(metavar="DIR", help="Where the reports go. An earlier run there is moved aside.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON, alone, on standard output.")]
+Paths = Annotated[list[Path], typer.Argument(metavar="PATH...", help="Files or folders.")]
+Faults = Annotated[
+    list[str] | None, typer.Option("--fault", metavar="NAME", help="A fault or variant to show.")
+]
+
+
+def split(values: list[str] | None) -> list[str]:
+    """An option may be repeated, or hold a list with commas."""
+    return [part.strip() for value in values or () for part in value.split(",") if part.strip()]
+
+
+def print_json(text: str) -> None:
+    sys.stdout.flush()
+    sys.stdout.buffer.write(text.encode() + b"\n")
+    sys.stdout.flush()
+
+
+def show_and_exit(result: "Result", out: Path, as_json: bool, brief: bool = False) -> NoReturn:
+    from chargeproof.reports.output import to_json
+    from chargeproof.reports.terminal import Terminal
+
+    Terminal(
+        to_stderr=as_json or (result.verdict == "incomplete" and bool(result.problems)), brief=brief
+    ).verdict(result, out)
+    if as_json:
+        print_json(to_json(result))
+    raise typer.Exit(result.exit_code)
+
+
+def run_check(
+    paths: list[Path], out: Path, as_json: bool, judge: Callable[[list[Path]], "Result"]
+) -> NoReturn:
+    """The frame of every `check` command. `judge` gets the files and gives a concluded result."""
+    import time
+
+    from chargeproof.inputs.paths import expand
+    from chargeproof.model.times import format_time
+    from chargeproof.reports.output import prepare_folder, write_reports
+
+    files, started = expand(paths, leaving_out=out), time.time()
+    result = judge(files)
+    result.started, result.finished = format_time(started), format_time(time.time())
+    prepare_folder(out, files)
+    write_reports(result, out)
+    show_and_exit(result, out, as_json)
+
+
+def serve_until_stopped(work: Coroutine[Any, Any, None]) -> None:
+    """Runs a simulator or a proxy, and cancels it on Ctrl-C or SIGTERM."""
+    import asyncio
+
+    async def main() -> None:
+        task, loop = asyncio.create_task(work), asyncio.get_running_loop()
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, lambda *_: loop.call_soon_threadsafe(task.cancel))
+        await asyncio.wait([task])
+        if not task.cancelled():
+            task.result()
+
+    asyncio.run(main())

@@ -1,0 +1,132 @@
+"""Reads sampled values, with the defaults of OCPP 1.6, 7.43, into base units."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from math import isfinite
+from typing import NamedTuple
+
+from chargeproof.model.times import parse_time
+from chargeproof.protocols.ocpp16.frames import Payload
+
+ENERGY = "Energy.Active.Import.Register"
+POWER = "Power.Active.Import"
+CURRENT = "Current.Import"
+PERIODIC = "Sample.Periodic"
+
+_UNITS = {
+    "Energy.Active": ("Wh", "kWh"),
+    "Energy.Reactive": ("varh", "kvarh"),
+    "Power.Active": ("W", "kW"),
+    "Power.Offered": ("W", "kW", "VA", "kVA"),
+    "Power.Reactive": ("var", "kvar"),
+    "Power.Factor": ("Percent",),
+    "Current": ("A",),
+    "Voltage": ("V",),
+    "Temperature": ("Celsius", "Celcius", "Fahrenheit", "K"),
+    "SoC": ("Percent",),
+}
+
+
+class Quantity(NamedTuple):
+    measurand: str
+    location: str
+    phase: str | None
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Channel:
+    """How one sampled value is labelled."""
+
+    quantity: Quantity
+    context: str
+    unit: str | None
+    scale: float
+    signed: bool
+    located: bool
+    unit_fits: bool
+    is_register: bool
+
+
+@dataclass(slots=True)
+class Sample:
+    ts: float | None
+    channels: list[Channel]
+    values: dict[Quantity, float]
+    not_numbers: list[tuple[Channel, str]]
+
+    def total(self, measurand: str, location: str | None = None) -> float | None:
+        """The overall value, or else the sum of the phases. Without a location, the outlet comes first."""
+        if (direct := self.values.get((measurand, location or "Outlet", None))) is not None:  # type: ignore[call-overload]
+            return direct  # type: ignore[no-any-return]
+        found = {q: value for q, value in self.values.items() if q.measurand == measurand and q.phase != "N"}
+        places = [quantity.location for quantity in found]
+        place = location or ("Outlet" if "Outlet" in places else next(iter(places), None))
+        here = {quantity.phase: value for quantity, value in found.items() if quantity.location == place}
+        return here.get(None, sum(here.values())) if here else None
+
+    def phase_current(self, measurand: str = CURRENT) -> float | None:
+        """The highest phase at the outlet, or else the one value given there."""
+        found = {
+            q.phase: v for q, v in self.values.items() if q[:2] == (measurand, "Outlet") and q.phase != "N"
+        }
+        return max((value for phase, value in found.items() if phase), default=found.get(None))
+
+    def measurands(self) -> set[str]:
+        return {channel.quantity.measurand for channel in self.channels}
+
+
+@lru_cache(maxsize=4096)
+def _channel(
+    measurand: str,
+    location: str | None,
+    phase: str | None,
+    unit: str | None,
+    context: str,
+    form: str | None,
+    default_location: str,
+) -> Channel:
+    fitting = next((units for prefix, units in _UNITS.items() if measurand.startswith(prefix)), ())
+    return Channel(
+        quantity=Quantity(measurand, location or default_location, phase),
+        context=context,
+        unit=unit,
+        scale=1000.0 if unit and unit.startswith("k") else 1.0,
+        signed=form == "SignedData",
+        located=location is not None,
+        unit_fits=unit is None or unit in fitting,
+        is_register=measurand.endswith(".Register"),
+    )
+
+
+def read_samples(meter_values: list[Payload], default_location: str = "Outlet") -> list[Sample]:
+    samples = []
+    for element in meter_values:
+        channels: list[Channel] = []
+        values: dict[Quantity, float] = {}
+        not_numbers: list[tuple[Channel, str]] = []
+        for entry in element["sampledValue"]:
+            get = entry.get
+            channel = _channel(
+                get("measurand", ENERGY),
+                get("location"),
+                get("phase"),
+                get("unit"),
+                get("context", PERIODIC),
+                get("format"),
+                default_location,
+            )
+            channels.append(channel)
+            if channel.signed:
+                continue
+            text = entry["value"]
+            try:
+                number = float(text) * channel.scale
+            except ValueError:
+                not_numbers.append((channel, text))
+                continue
+            if isfinite(number) and "_" not in text:
+                values[channel.quantity] = number
+            else:
+                not_numbers.append((channel, text))
+        samples.append(Sample(parse_time(element["timestamp"]), channels, values, not_numbers))
+    return samples

@@ -1,0 +1,1 @@
+"""The rules of an OCPP 1.6 conversation, a file for each topic."""

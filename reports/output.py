@@ -1,0 +1,55 @@
+"""The output folder, and the files that every result is written to."""
+
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from itertools import count
+from pathlib import Path
+from shutil import copy2
+from tempfile import TemporaryFile
+
+from chargeproof.model.errors import BadInput
+from chargeproof.model.result import Result
+from chargeproof.reports.junit import render_junit
+from chargeproof.reports.record import render_record
+
+EARLIER = "earlier"
+_OURS = ("result.json", "record.html", "pytest.html", "junit.xml", "transcript-*.jsonl", "findings*.csv")
+
+
+def prepare_folder(out: Path, inputs: Iterable[Path] = ()) -> None:
+    """Moves an earlier run's files to a folder of their own. One that is about to be read is copied
+    instead.
+    """
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        TemporaryFile(dir=out).close()
+        earlier = [file for pattern in _OURS for file in out.glob(pattern) if file.is_file()]
+        if not earlier:
+            return
+        written = datetime.fromtimestamp(max(file.stat().st_mtime for file in earlier), UTC)
+        names = (written.strftime("%Y%m%dT%H%M%SZ") + (f"-{n}" if n > 1 else "") for n in count(1))
+        archive = next(folder for name in names if not (folder := out / EARLIER / name).exists())
+        archive.mkdir(parents=True)
+        needed = {path.resolve() for path in inputs}
+        for file in earlier:
+            if file.resolve() in needed:
+                copy2(file, archive)
+            else:
+                file.rename(archive / file.name)
+    except OSError as error:
+        cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+        raise BadInput(f"Cannot write to the folder {out}: {cause}.") from None
+
+
+def to_json(result: Result) -> str:
+    return result.model_dump_json(indent=1)
+
+
+def write_reports(result: Result, out: Path) -> None:
+    try:
+        (out / "result.json").write_text(to_json(result) + "\n", encoding="utf-8")
+        (out / "junit.xml").write_bytes(render_junit(result))
+        (out / "record.html").write_text(render_record(result, out), encoding="utf-8")
+    except OSError as error:
+        result.problems.append(f"The reports could not be written to {out}: {error.strerror}.")
+        result.verdict = "fail" if result.verdict == "fail" else "incomplete"
