@@ -25,7 +25,7 @@ FIRMWARE, DIAGNOSTICS = "FirmwareStatusNotification", "DiagnosticsStatusNotifica
 async def _update(charger: Charger, location: str, delay: float = 0) -> Seen:
     when = format_time(charger.time() + delay)
     answer = await charger.attempt("UpdateFirmware", location=location, retrieveDate=when, retries=0)
-    if answer.has(status=NOT_SUPPORTED) and "SecurityProfile" in charger.keys:
+    if answer.has(status=NOT_SUPPORTED) and charger.declares("Security"):
         raise (CouldNotTest if charger.must_have(FEATURE) else NotApplicable)(
             "The charger takes only signed firmware."
         )

@@ -1,6 +1,7 @@
 """The run's file servers, as the firmware and diagnostics cases use them."""
 
 from chargeproof.bench.charger.peer import Charger
+from chargeproof.bench.charger.security import Security
 from chargeproof.bench.expect import Failed
 from chargeproof.inputs.text import read_bytes
 from chargeproof.model.errors import CouldNotTest
@@ -12,7 +13,8 @@ MAX_IMAGE_BYTES = 2**30
 
 
 class Files:
-    def __init__(self, charger: Charger) -> None:
+    def __init__(self, charger: Charger, security: Security) -> None:
+        self.security = security
         self.charger, self.settings = charger, charger.settings
         self.servers = FileServers(self._on_transfer)
         self.working: str | None = None
@@ -40,9 +42,9 @@ class Files:
 
     async def url(self, scheme: str, path: str) -> str:
         """At the address by which the charger reached us. Transfers are counted from here."""
-        link = await self.charger.link()
+        arrival = await self.security.arrival()
         self.servers.transfers = []
-        return self.servers.url(scheme, self.settings.file_host or link.socket.local_address[0], path)
+        return self.servers.url(scheme, self.settings.file_host or arrival.local_host, path)
 
     def transfers(self, direction: str) -> list[Transfer]:
         return [transfer for transfer in self.servers.transfers if transfer.direction == direction]

@@ -25,6 +25,8 @@ class Charger(Conversation):
         self.options = wire.judge.options
 
     def declares(self, feature: str) -> bool:
+        if feature == "Security":
+            return "SecurityProfile" in self.keys
         return self.keys.lists("SupportedFeatureProfiles", feature)
 
     def must_have(self, feature: str) -> bool:

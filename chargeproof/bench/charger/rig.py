@@ -1,5 +1,7 @@
 """Stands a central system, file servers and a site around the charger under test."""
 
+import secrets
+import ssl
 from collections.abc import Mapping
 from contextlib import AsyncExitStack, suppress
 from urllib.parse import quote
@@ -10,20 +12,23 @@ from chargeproof.bench.cases import Case
 from chargeproof.bench.charger.files import Files
 from chargeproof.bench.charger.peer import Charger
 from chargeproof.bench.charger.profiles import Profiles
+from chargeproof.bench.charger.security import Security
 from chargeproof.bench.charger.settings import ChargerSettings
 from chargeproof.bench.charger.site import Site
 from chargeproof.bench.charger.wire import Wire
 from chargeproof.bench.expect import Failed, NotApplicable, preparing
 from chargeproof.bench.ocpp.seen import Seen
 from chargeproof.bench.settings import reveal
-from chargeproof.model.errors import BadInput, CouldNotTest
+from chargeproof.model.errors import CouldNotTest
 from chargeproof.model.result import Result, Table
 from chargeproof.protocols.ocpp16.curves import Curves
+from chargeproof.simulators import pki
 from chargeproof.simulators.charger.faults.catalogue import CATALOGUE
 from chargeproof.simulators.charger.hardware import HARDWARE, VENDOR
+from chargeproof.simulators.charger.security import Security as SecurityExtension
 from chargeproof.simulators.charger.site import controls
 from chargeproof.simulators.charger.station import SimulatedCharger
-from chargeproof.simulators.network import LOOPBACK, Address, client_tls, parse_address, server_tls
+from chargeproof.simulators.network import LOOPBACK, Address, client_tls, parse_address
 
 _IDENTITY = {
     "chargePointVendor": "Vendor",
@@ -42,20 +47,28 @@ class ChargerRig(Rig[ChargerSettings]):
         super().__init__(bench)
         self.wire = Wire(bench)
         self.charger = Charger(self.wire)
-        self.site, self.files, self.profiles = Site(self.charger), Files(self.charger), Profiles(self.charger)
+        self.security = Security(self.charger)
+        self.site, self.files, self.profiles = (
+            Site(self.charger),
+            Files(self.charger, self.security),
+            Profiles(self.charger),
+        )
         self.identity: dict[str, list[str]] = {}
         self.keys_at_first: dict[str, str] = {}
 
     def fixtures(self) -> Mapping[str, object]:
-        return {"charger": self.charger, "site": self.site, "files": self.files, "profiles": self.profiles}
+        return {
+            "charger": self.charger,
+            "site": self.site,
+            "files": self.files,
+            "profiles": self.profiles,
+            "security": self.security,
+        }
 
     async def start(self, stack: AsyncExitStack) -> None:
         settings = self.settings
-        if settings.key and not settings.certificate:
-            raise BadInput("The bench file has a key, but no certificate.")
-        tls = server_tls(settings.certificate, settings.key) if settings.certificate else None
         wanted = Address(LOOPBACK, 0) if settings.simulate else parse_address(settings.listen)
-        address = await stack.enter_async_context(self.wire.central.serving(wanted, tls))
+        address = await self.security.listen(stack, wanted)
         ports = (
             range(settings.ftp_data_ports[0], settings.ftp_data_ports[-1] + 1)
             if settings.ftp_data_ports
@@ -64,7 +77,7 @@ class ChargerRig(Rig[ChargerSettings]):
         await stack.enter_async_context(
             self.files.servers.serving(address.host, settings.http_port, settings.ftp_port, ports)
         )
-        url = f"{'wss' if tls else 'ws'}://{address}"
+        url = f"{'wss' if settings.certificate else 'ws'}://{address}"
         if settings.simulate:
             await stack.enter_async_context(self._simulator(url).running())
         else:
@@ -93,10 +106,25 @@ class ChargerRig(Rig[ChargerSettings]):
             password=reveal(settings.password),
             tls=client_tls(settings.certificate) if settings.certificate else None,
         )
+        if settings.security_profile is not None:
+            self._secure(simulator, settings.security_profile)
         CATALOGUE.apply(settings.faults, simulator)
         if settings.actions is None:
             self.bench.driver = SimulatorDriver(controls(simulator))
         return simulator
+
+    def _secure(self, simulator: SimulatedCharger, profile: int) -> None:
+        """Sets both ends up for the profile, as an installer would."""
+        authority = pki.Identity.root("simulated operator")
+        if profile in (1, 2) and not simulator.uplink.password:
+            simulator.uplink.password = secrets.token_hex(20)
+            self.wire.central.passwords = [simulator.uplink.password]
+        if profile >= 2:
+            server = self.security.server_identity(authority, LOOPBACK)
+            clients = pki.pem(authority.certificate) if profile == 3 else None
+            self.security.serve_tls(server.load_into(ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)), clients)
+        identity = authority.issue(pki.subject(simulator.serial_number)) if profile == 3 else None
+        SecurityExtension(simulator, profile, authority.certificate if profile >= 2 else None, identity)
 
     async def _get_acquainted(self) -> None:
         """A charger that was up before us sends no boot, and one that is booting must not be called yet."""

@@ -30,6 +30,7 @@ class ChargerSettings(Settings):
     password: Secret | None = setting(None, "Demand this Basic-auth password.", "0123456789abcdef0123")
     certificate: File | None = setting(None, "Serve wss with this PEM certificate chain.", "server.pem")
     key: File | None = setting(None, "Its private key, unless that is in the same file.", "server.key")
+    client_ca: File | None = setting(None, "Demand a client certificate from this authority.", "chargers.pem")
     connector: int = setting(1, "The connector to charge on.", ge=1, le=255)
     id_tag: Tag | None = setting(
         None, "The test vehicle's VIN, or the test card. By default it is learnt.", "04A1B2C3"
@@ -78,6 +79,9 @@ class ChargerSettings(Settings):
         None,
         "With `simulate`: the kind of charger. By default, bus under the profile tb and else socket.",
         "bus",
+    )
+    security_profile: int | None = setting(
+        None, "With `simulate`: give it the security extension, on this profile.", 2, ge=0, le=3
     )
 
     @property

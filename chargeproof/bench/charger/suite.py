@@ -20,7 +20,14 @@ SUITES = [
             "firmware": "flashes firmware",
             "power-cut": "cuts the charger's power",
             "local-list": "overwrites the local authorization list",
+            "credentials": "changes the charger's password or certificate, which could lock it out",
+            "security-upgrade": "raises the security profile for good",
         },
-        simulations=({"profile": "tb"}, {"profile": "ocpp16"}, {"profile": "ocpp16", "hardware": "basic"}),
+        simulations=(
+            {"profile": "tb"},
+            {"profile": "ocpp16"},
+            {"profile": "ocpp16", "hardware": "basic"},
+            *({"security_profile": n, "only": ["OCPP.SEC"]} for n in range(4)),
+        ),
     )
 ]

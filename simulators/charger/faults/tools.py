@@ -5,8 +5,10 @@ from typing import Any
 
 import orjson
 
+from chargeproof.model.errors import BadInput
 from chargeproof.protocols.ocpp16.frames import Message, Payload
 from chargeproof.simulators.charger.outbox import Letter
+from chargeproof.simulators.charger.security import Security
 from chargeproof.simulators.charger.station import SimulatedCharger
 from chargeproof.simulators.faults import replace
 from chargeproof.simulators.ocpp.link import Refuse, Writer
@@ -131,11 +133,13 @@ def writes(change: Callable[[Writer, list[Any]], list[str | bytes]]) -> Bend:
 
 
 def _parts(charger: SimulatedCharger, name: str) -> list[object]:
-    return (
-        list(charger.connectors.values())
-        if name == "connectors"
-        else [getattr(charger, name) if name else charger]
-    )
+    if name == "connectors":
+        return list(charger.connectors.values())
+    if name == "security":
+        if found := [part for part in charger.parts if isinstance(part, Security)]:
+            return list(found)
+        raise BadInput("That fault needs a simulator with a security profile.")
+    return [getattr(charger, name) if name else charger]
 
 
 def wraps(part: str, method: str, change: Callable[..., Any]) -> Bend:
