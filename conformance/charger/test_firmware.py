@@ -4,7 +4,7 @@ from hashlib import sha256
 from urllib.parse import quote
 
 from chargeproof.bench.cases import case
-from chargeproof.bench.charger.files import Files
+from chargeproof.bench.charger.files import ONE_RETRY, Files
 from chargeproof.bench.charger.peer import Charger
 from chargeproof.bench.expect import (
     NotApplicable,
@@ -24,7 +24,7 @@ FIRMWARE, DIAGNOSTICS = "FirmwareStatusNotification", "DiagnosticsStatusNotifica
 
 async def _update(charger: Charger, location: str, delay: float = 0) -> Seen:
     when = format_time(charger.time() + delay)
-    answer = await charger.attempt("UpdateFirmware", location=location, retrieveDate=when, retries=0)
+    answer = await charger.attempt("UpdateFirmware", location=location, retrieveDate=when, **ONE_RETRY)
     if answer.has(status=NOT_SUPPORTED) and charger.declares("Security"):
         raise (CouldNotTest if charger.must_have(FEATURE) else NotApplicable)(
             "The charger takes only signed firmware."
@@ -42,6 +42,7 @@ async def _download(charger: Charger, files: Files, name: str, content: bytes) -
         )
         if outcome.has(status="Downloaded"):
             break
+        await charger.hold(charger.settings.quiet)
     outcome.require(status="Downloaded")
     await files.expect("download")
     await charger.expect(FIRMWARE, status="Downloading", within=0)
@@ -52,7 +53,9 @@ async def _download(charger: Charger, files: Files, name: str, content: bytes) -
 async def test_diagnostics_are_uploaded(charger: Charger, files: Files) -> None:
     """The charger names a file, reports Uploading and Uploaded, and that one file arrives."""
     for scheme in files.schemes():
-        answer = await charger.call("GetDiagnostics", location=await files.url(scheme, "uploads/"), retries=0)
+        answer = await charger.call(
+            "GetDiagnostics", location=await files.url(scheme, "uploads/"), **ONE_RETRY
+        )
         if not answer.get("fileName"):
             raise (CouldNotTest if charger.must_have(FEATURE) else NotApplicable)(
                 "The charger has no diagnostics to send."
@@ -62,6 +65,7 @@ async def test_diagnostics_are_uploaded(charger: Charger, files: Files) -> None:
         )
         if outcome.has(status="Uploaded"):
             break
+        await charger.hold(charger.settings.quiet)
 
     outcome.require(status="Uploaded")
     await charger.expect(DIAGNOSTICS, status="Uploading", within=0)
@@ -82,7 +86,7 @@ async def test_diagnostics_are_uploaded(charger: Charger, files: Files) -> None:
 async def test_failed_upload_is_reported(charger: Charger, files: Files) -> None:
     """An upload that the server refuses ends in UploadFailed."""
     answer = await charger.call(
-        "GetDiagnostics", location=await files.url(files.schemes()[0], "closed/"), retries=0
+        "GetDiagnostics", location=await files.url(files.schemes()[0], "closed/"), **ONE_RETRY
     )
     if not answer.get("fileName"):
         raise (CouldNotTest if charger.must_have(FEATURE) else NotApplicable)(

@@ -13,14 +13,16 @@ from chargeproof.bench.expect import (
 )
 from chargeproof.bench.ocpp.seen import NOT_SUPPORTED, Seen
 from chargeproof.model.text import show
-from chargeproof.protocols.ocpp16.frames import Payload
+from chargeproof.protocols.ocpp16.frames import RESULT, Payload
 
 LIST = "LocalAuthListManagement"
 ACCEPTED = {"status": "Accepted"}
 
 
 async def _starts_from_local_knowledge(charger: Charger, site: Site, tag: str, remotely: bool) -> None:
-    """The central system leaves Authorize unanswered, so only what the charger knows can start the charge."""
+    """A charger may still ask. Our answer then comes late, and the start must be dated before it."""
+    delay = 2 * charger.settings.clock_tolerance
+    await charger.trigger("Heartbeat")
     if remotely:
         await site.connect_and_wait()
     charger.answer("Authorize", lambda call: None)
@@ -28,7 +30,21 @@ async def _starts_from_local_knowledge(charger: Charger, site: Site, tag: str, r
         (await site.start_remotely(tag)).require(status="Accepted")
     else:
         await site.arrive()
-    await charger.expect("StartTransaction", idTag=tag, within=min(charger.settings.timeout, 20))
+    await charger.wire.changes.until(
+        lambda: charger.received("Authorize") or charger.received("StartTransaction"),
+        4 * charger.settings.timeout,
+    )
+    early = await charger.sees("StartTransaction", within=delay)
+    answered = charger.time()
+    for asked in charger.received("Authorize"):
+        await (await charger.link()).send([RESULT, asked.message.id, {"idTagInfo": ACCEPTED}])
+    start = (await site.started()).start.require(idTag=tag)
+    require(
+        early or start.time() < answered - delay / 2,
+        "a start that does not wait for Authorize",
+        "it waited",
+        start.line,
+    )
 
 
 async def _fill_cache(charger: Charger, site: Site, remotely: bool) -> str:

@@ -8,7 +8,7 @@ from cryptography import x509
 from cryptography.x509.oid import NameOID
 
 from chargeproof.bench.cases import case
-from chargeproof.bench.charger.files import Files
+from chargeproof.bench.charger.files import ONE_RETRY, Files
 from chargeproof.bench.charger.peer import Charger
 from chargeproof.bench.charger.security import Security
 from chargeproof.bench.expect import (
@@ -150,12 +150,13 @@ async def test_security_log_is_uploaded(charger: Charger, security: Security, fi
     ends = ("Uploaded", "UploadFailure", "BadMessage", "NotSupportedOperation", "PermissionDenied")
     for scheme in files.schemes():
         number, log = next(_request_ids), {"remoteLocation": await files.url(scheme, "uploads/")}
-        (await security.ask("GetLog", logType="SecurityLog", requestId=number, retries=0, log=log)).require(
+        (await security.ask("GetLog", logType="SecurityLog", requestId=number, **ONE_RETRY, log=log)).require(
             status="Accepted"
         )
         outcome = await charger.expect(LOG, status=ends, within=charger.settings.reboot)
         if outcome.has(status="Uploaded"):
             break
+        await charger.hold(charger.settings.quiet)
 
     outcome.require(status="Uploaded", requestId=number)
     await charger.expect(LOG, status="Uploading", requestId=number, within=0)
@@ -180,7 +181,7 @@ async def _signed_update(
         "signingCertificate": pki.pem(signer.certificate),
         "signature": base64.b64encode(signer.sign(signed)).decode(),
     }
-    (await security.ask("SignedUpdateFirmware", requestId=number, retries=0, firmware=firmware)).require(
+    (await security.ask("SignedUpdateFirmware", requestId=number, **ONE_RETRY, firmware=firmware)).require(
         status="Accepted"
     )
     return number

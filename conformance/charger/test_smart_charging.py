@@ -17,8 +17,9 @@ STACKED = ["OCPP.3.13", "OCPP.5.7"]
 
 
 @case("profile.default", covers=SET_AND_SEE, octt=["TC_056_CS"], feature=FEATURE)
-async def test_default_profile_shows_in_the_composite(profiles: Profiles) -> None:
+async def test_default_profile_shows_in_the_composite(site: Site, profiles: Profiles) -> None:
     """A TxDefaultProfile is Accepted, and the composite schedule has its periods."""
+    await site.charge_if_possible()
     before = await profiles.composite()
 
     await profiles.install(profiles.build(DEFAULT, {0: 6, 120: 10, 240: 8}))
@@ -132,8 +133,9 @@ async def test_composite_takes_the_lowest_purpose(site: Site, profiles: Profiles
 
 
 @case("profile.stacking", covers=STACKED, octt=["TC_072_CS"], feature=FEATURE)
-async def test_higher_stack_level_rules_while_it_lasts(profiles: Profiles) -> None:
+async def test_higher_stack_level_rules_while_it_lasts(site: Site, profiles: Profiles) -> None:
     """The higher stack level rules, even with a higher limit, and the lower takes over when it ends."""
+    await site.charge_if_possible()
     before = await profiles.composite()
 
     await profiles.install(profiles.build(DEFAULT, {0: 6}, below_top=1))
@@ -143,8 +145,9 @@ async def test_higher_stack_level_rules_while_it_lasts(profiles: Profiles) -> No
 
 
 @case("profile.recurring", covers=STACKED, feature=FEATURE)
-async def test_daily_profile_repeats(charger: Charger, profiles: Profiles) -> None:
+async def test_daily_profile_repeats(charger: Charger, site: Site, profiles: Profiles) -> None:
     """A Daily profile that began two days ago starts over every 24 hours."""
+    await site.charge_if_possible()
     before = await profiles.composite()
     start = charger.time() - 2 * 86_400 + 200
 
@@ -156,10 +159,11 @@ async def test_daily_profile_repeats(charger: Charger, profiles: Profiles) -> No
 
 
 @case("profile.clear", covers=["OCPP.5.5"], octt=["TC_067_CS"], feature=FEATURE)
-async def test_profiles_are_cleared_by_filter(charger: Charger, profiles: Profiles) -> None:
+async def test_profiles_are_cleared_by_filter(charger: Charger, site: Site, profiles: Profiles) -> None:
     """Clearing by id, and by purpose and level, takes out only what matches. With no match the answer is
     Unknown.
     """
+    await site.charge_if_possible()
     before = await profiles.composite()
     with preparing("install three profiles"):
         last = await profiles.install(profiles.build(STATION_MAX, {0: 12}), connector=0)
@@ -182,7 +186,7 @@ async def test_profiles_are_cleared_by_filter(charger: Charger, profiles: Profil
 
 
 @case("profile.survives-reset", covers=["OCPP.5.16"], feature=FEATURE)
-async def test_profile_survives_a_reset(charger: Charger, profiles: Profiles) -> None:
+async def test_profile_survives_a_reset(charger: Charger, site: Site, profiles: Profiles) -> None:
     """An installed profile is still in force after a restart."""
     before = await profiles.composite()
     await profiles.install(profiles.build(DEFAULT, {0: 9}))
@@ -190,6 +194,7 @@ async def test_profile_survives_a_reset(charger: Charger, profiles: Profiles) ->
     with preparing("restart the charger"):
         await charger.reset()
 
+    await site.charge_if_possible()
     (await profiles.composite()).require({30: 9}, before)
 
 

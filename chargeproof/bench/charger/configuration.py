@@ -69,6 +69,7 @@ class Keys:
             raise CouldNotTest(f"A change of {name} needs a restart, which would end the charge under test.")
         with preparing(f"restart the charger for {name}"):
             await self.restart()
+            await self.read(name)
 
     async def remember(self, name: str) -> None:
         """Call it before anything that changes the key."""
@@ -89,6 +90,7 @@ class Keys:
                     raise Failed(f"{name} takes its old value {show(original)}", answer["status"])
                 if answer["status"] == "RebootRequired":
                     await self.restart()
+                    await self.read(name)
                 self.values[name.lower()] = original
 
         self.talk.bench.undo.push(f"the key {name}", restore)

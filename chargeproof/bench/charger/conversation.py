@@ -63,7 +63,13 @@ class Conversation:
 
     def spare_other_charges(self) -> None:
         known = self.wire.known
-        busy = {n for n in known.statuses if known.status(n) in BUSY} - self.occupied
+        # A transaction whose stop was lost leaves its connector in another status.
+        starting = {
+            n
+            for n, running in known.running.items()
+            if known.status(n) in (None, "Preparing") and not running.may_be_lost
+        }
+        busy = ({n for n in known.statuses if known.status(n) in BUSY} | starting) - self.occupied
         if busy:
             raise CouldNotTest(
                 f"Connector {min(busy)} has a charge that this run did not start, and must not disturb."

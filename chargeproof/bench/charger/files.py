@@ -1,5 +1,7 @@
 """The run's file servers, as the firmware and diagnostics cases use them."""
 
+from typing import Any
+
 from chargeproof.bench.charger.peer import Charger
 from chargeproof.bench.charger.security import Security
 from chargeproof.bench.expect import Failed
@@ -10,6 +12,8 @@ from chargeproof.simulators.charger import firmware
 from chargeproof.simulators.charger.hardware import VENDOR
 
 MAX_IMAGE_BYTES = 2**30
+# Before the errata, `retries` counted attempts, so some chargers do nothing at all for 0.
+ONE_RETRY: dict[str, Any] = {"retries": 1, "retryInterval": 1}
 
 
 class Files:

@@ -150,10 +150,13 @@ class Profiles:
 class Composite:
     def __init__(self, answer: Seen, periods: list[Payload], profiles: Profiles) -> None:
         self.answer, self.periods, self.profiles = answer, periods, profiles
+        self.idle = profiles.charger.connector not in profiles.charger.wire.known.running
 
     def at(self, second: int) -> float | None:
         begun = [period for period in self.periods if period["startPeriod"] <= second]
-        return float(max(begun, key=lambda period: period["startPeriod"])["limit"]) if begun else None
+        limit = max(begun, key=lambda period: period["startPeriod"])["limit"] if begun else -1
+        # OCPP has no way to say "no limit", so some chargers write -1.
+        return float(limit) if limit >= 0 else None
 
     def require(
         self, expected: Mapping[int, float], without_ours: "Composite", exactly: bool = False
@@ -162,11 +165,16 @@ class Composite:
         unit = self.profiles.unit
         for second, steps in expected.items():
             limit, given, local = self.profiles.rate(steps), self.at(second), without_ours.at(second)
-            if local is not None and 0 <= local <= limit:
+            if local is not None and local <= limit:
                 raise CouldNotTest(
                     f"The charger's own limit of {local:g} {unit} hides the profiles of this case."
                 )
             wanted = f"the composite schedule gives {limit:g} {unit} at second {second}"
             received = "no limit" if given is None else f"{given:g} {unit}"
+            if self.idle and (given is None or given > limit * 1.01):
+                raise CouldNotTest(
+                    "The composite of an idle connector need not show a TxDefaultProfile, and no "
+                    "charge could be started."
+                )
             require(given is not None and given <= limit * 1.01, wanted, received, self.answer.line)
             (require if exactly else advise)((given or 0) >= limit * 0.99, wanted, received, self.answer.line)

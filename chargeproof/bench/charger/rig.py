@@ -149,6 +149,10 @@ class ChargerRig(Rig[ChargerSettings]):
                 await self.wire.changes.until(
                     lambda: all(map(charger.status, charger.connectors)), self.settings.quiet
                 )
+        # A vehicle that is about to charge must be known before any case disturbs it.
+        await charger.hold(1)
+        if "Preparing" in map(charger.status, charger.connectors):
+            await charger.sees("StartTransaction", after=0, within=self.settings.quiet)
         if charger.connector not in charger.connectors and "NumberOfConnectors" in charger.keys:
             raise CouldNotTest(
                 f"The bench file names connector {charger.connector}, which the charger does not have."

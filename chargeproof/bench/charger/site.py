@@ -251,9 +251,15 @@ class Site:
                     await self._start_remotely(connector)
             charge = await self.started(connector)
             self.known_tag = self.known_tag or charge.tag
+            # A round trip shows that our answer to the start has arrived.
+            await charger.attempt("GetConfiguration", key=["NumberOfConnectors"])
             if flowing:
                 await charger.reaches("Charging", connector=connector, within=4 * self.settings.timeout)
         return charge
+
+    async def charge_if_possible(self) -> None:
+        with suppress(Unsupported):
+            await self.start_charging()
 
     async def _start_remotely(self, connector: int | None) -> None:
         if (connector or self.charger.connector) not in self.charger.occupied:
@@ -293,8 +299,10 @@ class Site:
             with preparing("stop the charge that began by itself"):
                 await self.charger.command("RemoteStopTransaction", transactionId=charge.id)
                 await self.charger.expect("StopTransaction")
-        with preparing("have a vehicle waiting"):
-            await self.charger.reaches("Preparing", "Finishing")
+        waiting = ("Preparing", "Finishing")
+        await self.charger.wire.changes.until(
+            lambda: self.charger.status() in waiting, self.settings.timeout / 2
+        )
 
     async def start_remotely(self, tag: str | None = None, **extra: Any) -> Seen:
         """The answer to a remote start on the test connector."""

@@ -1,9 +1,14 @@
 """Every fault and variant of the simulated charger."""
 
-from chargeproof.simulators.charger.faults import features, link, security, tb, transactions
+from chargeproof.simulators.charger.faults import features, link, security, tb, transactions, variants
 from chargeproof.simulators.charger.station import SimulatedCharger
 from chargeproof.simulators.faults import Catalogue
 
 CATALOGUE = Catalogue[SimulatedCharger]().include(
-    link.CATALOGUE, transactions.CATALOGUE, features.CATALOGUE, security.CATALOGUE, tb.CATALOGUE
+    link.CATALOGUE,
+    transactions.CATALOGUE,
+    features.CATALOGUE,
+    security.CATALOGUE,
+    tb.CATALOGUE,
+    variants.CATALOGUE,
 )

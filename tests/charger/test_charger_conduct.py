@@ -1,0 +1,167 @@
+"""How a run treats a charger, and what it makes of one that misbehaves."""
+
+import json
+
+import pytest
+
+from chargeproof.bench.charger.rig import ChargerRig
+from chargeproof.bench.session import run_suite
+from chargeproof.reports.output import write_reports
+from chargeproof.simulators.charger.faults import tools
+from chargeproof.simulators.charger.site import Site
+from chargeproof.simulators.faults import fix
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """Runs the suite on a simulator that `bend` has changed, and gives the result and that simulator."""
+
+    def run(bend=lambda charger: None, **settings):
+        made, build = [], ChargerRig._simulator
+
+        def simulator(rig, url):
+            made.append(build(rig, url))
+            bend(made[0])
+            return made[0]
+
+        with monkeypatch.context() as patch:
+            patch.setattr(ChargerRig, "_simulator", simulator)
+            return run_suite("charger", {"simulate": True, "profile": "tb", **settings}, tmp_path), made[0]
+
+    return run
+
+
+def outcomes(rows):
+    return {row.id: row.outcome for row in rows}
+
+
+def sent(tmp_path):
+    frames = [json.loads(line) for line in (tmp_path / "transcript-charger.jsonl").read_text().splitlines()]
+    calls = [
+        json.loads(frame["frame"]) for frame in frames if frame["from"] == "cs" and not frame.get("provoked")
+    ]
+    return [call[2] for call in calls if call[0] == 2]
+
+
+@pytest.mark.parametrize(
+    "faults", [[], ["no-alarms", "profile-not-obeyed", "never-scheduled", "unaligned-readings"]]
+)
+def test_a_run_leaves_the_charger_as_it_found_it(run, faults):
+    before = {}
+    result, charger = run(
+        lambda charger: before.update(charger.configuration.values), allow=["all"], faults=faults
+    )
+
+    assert result.verdict == ("fail" if faults else "pass")
+    assert charger.configuration.values == before
+    assert abs(charger.clock_offset) < 1
+    assert (charger.smart_charging.profiles.installed, charger.authorization.listed, charger.alarms) == (
+        [],
+        {},
+        {},
+    )
+    assert [connector.status() for connector in charger.connectors.values()] == ["Available"]
+
+
+def test_what_could_not_be_put_back_is_listed(run):
+    stubborn = tools.only_says("ChangeConfiguration", "Rejected", key="MeterValueSampleInterval", value="10")
+
+    result, _ = run(stubborn, only=["configuration.write"])
+
+    assert [text for text in result.not_restored if "MeterValueSampleInterval" in text and '"10"' in text]
+
+
+def test_risky_cases_wait_for_their_opt_in(run, tmp_path):
+    result, charger = run()
+
+    assert result.verdict == "incomplete"
+    assert all("--allow" in case.reason for case in result.cases if case.outcome == "not-run")
+    assert {name: outcomes(result.requirements)[name] for name in ("RT.2", "RT.3", "RT.4")} == {
+        "RT.2": "not-run",
+        "RT.3": "not-run",
+        "RT.4": "passed",
+    }
+    assert "SendLocalList" not in sent(tmp_path)
+    assert charger.firmware.version == "1.0.0"
+
+
+def test_an_existing_local_list_is_announced_before_it_is_overwritten(run):
+    listed = {
+        "listVersion": 40,
+        "updateType": "Full",
+        "localAuthorizationList": [{"idTag": "A", "idTagInfo": {"status": "Accepted"}}],
+    }
+
+    result, _ = run(
+        lambda charger: charger.authorization.SendLocalList(listed),
+        allow=["local-list"],
+        only=["local-list.update"],
+    )
+
+    assert any("list is overwritten" in text for text in result.not_restored)
+
+
+def test_without_actions_the_physical_cases_are_not_run(run):
+    result, _ = run(actions="none", allow=["all"])
+
+    assert (result.verdict, result.findings) == ("incomplete", [])
+    assert [outcomes(result.requirements)[name] for name in ("RT.11", "RT.12", "RT.15")] == [
+        "passed",
+        "passed",
+        "not-run",
+    ]
+
+
+def test_a_charge_that_was_running_before_is_left_alone(run, tmp_path):
+    def with_a_bus(charger):
+        tools.after("", "on_accepted", lambda charger: Site(charger).connect_vehicle())(charger)
+        fix(charger.connectors[1].stage, "run")
+
+    result, charger = run(with_a_bus, allow=["all"])
+
+    assert charger.connectors[1].charge is not None
+    assert not {
+        "Reset",
+        "ChangeAvailability",
+        "SetChargingProfile",
+        "UpdateFirmware",
+        "RemoteStopTransaction",
+        "UnlockConnector",
+    } & set(sent(tmp_path))
+    assert result.findings == []
+    assert result.verdict == "incomplete"
+
+
+def test_one_failure_does_not_cascade(run):
+    result, _ = run(allow=["all"], faults=["no-vehicle-status"])
+
+    assert [case.id for case in result.cases if case.outcome not in ("passed", "not-applicable")] == [
+        "tb.vehicle-status"
+    ]
+    assert [row.id for row in result.requirements if row.outcome == "failed"] == ["RT.9", "RT.17"]
+
+
+def test_a_rule_fails_its_own_requirement_and_not_every_case(run):
+    result, _ = run(allow=["all"], faults=["no-vendor-fields"])
+
+    assert [row.id for row in result.requirements if row.outcome == "failed"] == ["RT.16"]
+
+
+@pytest.mark.parametrize(
+    "bend",
+    [
+        tools.stubs("", "answer"),
+        tools.stubs("", "answer", {}),
+        tools.stubs("", "answer", {"status": ["Accepted"], "configurationKey": [7], "listVersion": "x"}),
+        tools.stubs("uplink", "backoff", 10**6),
+        tools.writes(lambda sound, frame: ["\x00garbage"]),
+    ],
+    ids=["mute", "empty answers", "mistyped answers", "never returns", "garbage"],
+)
+def test_no_charger_hangs_or_breaks_the_run(run, bend, tmp_path):
+    result, _ = run(bend, allow=["all"], timeout=3)
+    write_reports(result, tmp_path)
+
+    assert result.verdict != "pass"
+    assert [case.reason for case in result.cases if "broke" in case.reason] == []
+    assert sum(case.seconds for case in result.cases) < 3600
