@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from math import ceil, cos, floor, isfinite, log10, radians
 
 from chargeproof.model.result import Plot, Series
+from chargeproof.model.times import format_time
 
 WIDTH, LEFT, RIGHT, TOP, BOTTOM = 460, 52, 14, 10, 24
+WIDE, LANE_LEFT, LANE_HEIGHT = 960, 90, 26
 Tick = tuple[float, str]
 
 
@@ -27,6 +29,38 @@ class Panel:
     lines: list[Line]
     x_ticks: list[Tick]
     y_ticks: list[Tick]
+
+
+@dataclass(frozen=True)
+class Bar:
+    x: float
+    y: int
+    width: float
+    state: str
+    hint: str
+
+
+def bars(plot: Plot) -> tuple[list[Bar], list[Tick]]:
+    """A timeline's spans, and the times on its axis."""
+    edges = [edge for lane in plot.lanes for span in lane.spans for edge in span[:2]]
+    first = min(edges, default=0)
+    length, room = max(max(edges, default=0) - first, 1), WIDE - LANE_LEFT - RIGHT
+
+    def label(moment: float) -> str:
+        return format_time(moment)[:19].replace("T", " ")
+
+    found = [
+        Bar(
+            round(LANE_LEFT + (start - first) / length * room, 1),
+            row * LANE_HEIGHT,
+            round(max((end - start) / length * room, 2), 1),
+            state,
+            f"{state} from {label(start)} for {end - start:,.0f} s",
+        )
+        for row, lane in enumerate(plot.lanes)
+        for start, end, state in lane.spans
+    ]
+    return found, [(LANE_LEFT + room * n / 4, label(first + length * n / 4)) for n in range(5)]
 
 
 def panels(plot: Plot) -> list[Panel]:

@@ -21,6 +21,11 @@ class Frame:
     binary: bool = False
     cut: bool = False
     """Shortened or damaged by whoever logged it, so its text proves nothing."""
+    opening: "Handshake | None" = None
+    """The upgrade that came just before it."""
+    marker: bool = False
+    """No frame at all. It stands for an `opening` or a `closure`, or with `cut` for frames that were lost."""
+    closure: "Closure | None" = None
 
     def to_json_line(self) -> bytes:
         record: dict[str, object] = {
@@ -34,6 +39,9 @@ class Frame:
             "provoked": self.provoked,
             "binary": self.binary,
             "cut": self.cut,
+            "opening": self.opening,
+            "marker": self.marker,
+            "closure": self.closure,
         }
         record.update((key, value) for key, value in extras.items() if value)
         return orjson.dumps(record, option=orjson.OPT_APPEND_NEWLINE)

@@ -73,6 +73,12 @@ class Findings:
         key: tuple[str | None, ...] = (rule.id, file, rule.level, party, station, kind)
         if key not in self._folded and self._kinds[rule.id, file] >= MAX_KINDS_PER_RULE:
             key = key[:4]
+        first = self._folded.get(key)
+        if first:
+            first.count += 1
+            first.requirements += [name for name in requirements if name not in first.requirements]
+            if not self.listeners:
+                return
         finding = Finding(
             rule=rule.id,
             level=rule.level,
@@ -85,9 +91,7 @@ class Findings:
             station=station,
             where=where,
         )
-        if first := self._folded.get(key):
-            first.count += 1
-            first.requirements += [name for name in requirements if name not in first.requirements]
+        if first:
             heard = finding.model_copy(update={"count": first.count})
         else:
             finding.context = context()

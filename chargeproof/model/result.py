@@ -68,12 +68,19 @@ class Series(Stored):
     points: list[tuple[float, float]]
 
 
+class Lane(Stored):
+    label: str
+    spans: list[tuple[float, float, str]]
+    """From when to when, in seconds since 1970, each state held."""
+
+
 class Plot(Stored):
-    """Lines over time in seconds, or (`map`) points by longitude and latitude."""
+    """Lines over time in seconds, (`map`) points by longitude and latitude, or (`timeline`) lanes."""
 
     title: str
-    kind: Literal["time", "map", "track"] = "time"
+    kind: Literal["time", "map", "track", "timeline"] = "time"
     series: list[Series]
+    lanes: list[Lane] = []
 
 
 class Table(Stored):

@@ -14,7 +14,7 @@ def check_ocpp(
     out: Out = DEFAULT_OUT,
     as_json: AsJson = False,
 ) -> None:
-    """Judge OCPP 1.6J transcripts."""
+    """Judge OCPP 1.6J logs: SteVe, Python ocpp, evcc, EVerest, MicroOcpp, HAR, CSV and more. - is stdin."""
     from chargeproof.inputs.ocpp.check import check_logs
 
-    run_check(paths, out, as_json, lambda files: check_logs(files, profile))
+    run_check(paths, out, as_json, lambda files: check_logs(files, profile, named=paths))

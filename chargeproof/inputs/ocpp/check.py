@@ -1,50 +1,52 @@
-"""Judges transcripts."""
+"""Judges logs."""
 
-from collections.abc import Iterator
+from collections.abc import Collection
 from pathlib import Path
 
-import orjson
-
-from chargeproof.inputs.text import read_text
+from chargeproof.inputs.ocpp.read import read_frames
+from chargeproof.inputs.ocpp.records import Tally
 from chargeproof.model.errors import BadInput
-from chargeproof.model.evidence import Frame
 from chargeproof.model.finding import Findings
-from chargeproof.model.profile import load_profile
 from chargeproof.model.result import Input, Result
-from chargeproof.model.secrets import Masker
-from chargeproof.model.times import parse_time
+from chargeproof.model.text import counted
 from chargeproof.model.verdict import conclude
-from chargeproof.protocols.ocpp16.judge import Judge
+from chargeproof.protocols.ocpp16.review import Review, ocpp_profile
+from chargeproof.protocols.ocpp16.sketch import Sketch
 
-MAX_BYTES = 256 * 2**20
-
-
-def _frames(path: Path) -> Iterator[Frame]:
-    mask = Masker()
-    for number, line in enumerate(read_text(path, MAX_BYTES).content.split("\n"), 1):
-        if not line.strip():
-            continue
-        try:
-            record = orjson.loads(line)
-            sender = {"cp": "cp", "cs": "cs"}[record["from"]]
-            frame = Frame(
-                parse_time(record.get("ts")), sender, str(record["station"]), mask(record["frame"]), number
-            )
-        except (ValueError, KeyError, TypeError):
-            raise BadInput(f"{path}, line {number}: this is not a line of a transcript.") from None
-        frame.connection, frame.provoked = record.get("connection"), bool(record.get("provoked"))
-        yield frame
+# They quote frames out of order.
+_OUR_REPORTS = ("result.json", "record.html", "pytest.html", "junit.xml")
 
 
-def check_logs(files: list[Path], profile: str = "ocpp16") -> Result:
-    findings, result = Findings(load_profile(profile)), Result(title="OCPP 1.6 traffic")
+def check_logs(files: list[Path], profile: str = "ocpp16", named: Collection[Path] | None = None) -> Result:
+    """A file that is not among the `named` ones was found in a folder, and need not be a log."""
+    findings, result, sketch = Findings(ocpp_profile(profile)), Result(title="OCPP 1.6 traffic"), Sketch()
     for path in files:
-        judge, records = Judge(findings, str(path)), 0
-        for frame in _frames(path):
-            judge.see(frame)
-            records += 1
-        judge.finish()
-        result.inputs.append(Input(file=str(path), records=records))
-        if not records:
-            result.problems.append(f"{path} holds no OCPP frames.")
+        asked_for = named is None or path in named
+        if not asked_for and path.name in _OUR_REPORTS:
+            continue
+        review, tally = Review(findings, str(path), sketch), Tally()
+        try:
+            for frame in read_frames(path, tally, markers=True):
+                review.see(frame)
+        except BadInput as error:
+            result.problems.append(str(error))
+        else:
+            if asked_for and not review.frames:
+                result.problems.append(
+                    f"{path} holds no OCPP frames in its {counted(tally.lines, tally.unit)}."
+                )
+        review.judge.finish()
+        result.problems += review.problems()
+        skipped = tally.lines - tally.used
+        facts = [
+            tally.layout,
+            f"{counted(tally.lines, tally.unit)} read, {skipped:,} skipped",
+            *review.facts(),
+        ]
+        detail = "; ".join(fact for fact in facts if fact)
+        item = Input(file=str(path), records=review.frames, detail=detail)
+        result.inputs.append(item.model_copy(update={"lines": tally.lines, "skipped": skipped}))
+    if not result.problems and not any(item.records for item in result.inputs):
+        result.problems.append("No file holds OCPP frames.")
+    sketch.draw(result)
     return conclude(result, findings)

@@ -11,6 +11,8 @@ from chargeproof.protocols.ocpp16.station import Transaction
 if TYPE_CHECKING:
     from chargeproof.protocols.ocpp16.conversation import Conversation
 
+MAX_HELD = 16
+
 
 class Check:
     """Follows one station. Beside the hooks below, a subclass may have, for any action:
@@ -40,6 +42,14 @@ class Check:
             self.talk.report(rule, problem if isinstance(problem, str) else problem(), at.frame, kind=kind)
         return bool(holds)
 
+    def require_both_sides(self, rule: Rule, holds: object, at: Message, problem: str) -> None:
+        """As `require`, for what a frame of the central system could excuse: a log may leave those out."""
+        held = self.talk.held
+        if holds or held is None:
+            self.require(rule, holds, at, problem)
+        elif len(held) < MAX_HELD:
+            held.append(lambda: self.talk.report(rule, problem, at.frame))
+
     def on_call(self, call: Message) -> None:
         """Any call, before its action's own hook."""
 
@@ -53,6 +63,9 @@ class Check:
         """The readings in a MeterValues or a StopTransaction."""
 
     def on_started(self, transaction: Transaction) -> None: ...
+
+    def on_joined(self, transaction: Transaction) -> None:
+        """Readings name a transaction whose start was not seen."""
 
     def on_stopped(self, transaction: Transaction, stop: Message) -> None: ...
 

@@ -7,13 +7,13 @@ from typing import Any
 
 from chargeproof.model.evidence import Frame
 from chargeproof.model.finding import Excerpt, Findings
-from chargeproof.model.requirement import Rule, shall
+from chargeproof.model.requirement import Rule, shall, should
 from chargeproof.model.text import shorten, show
 from chargeproof.model.times import format_time
 from chargeproof.protocols.ocpp16 import schemas
 from chargeproof.protocols.ocpp16.actions import ACTIONS
 from chargeproof.protocols.ocpp16.check import Check
-from chargeproof.protocols.ocpp16.frames import CALL, ERROR, MAX_DEPTH, Message, Unreadable, parse
+from chargeproof.protocols.ocpp16.frames import CALL, ERROR, MAX_DEPTH, Message, Unreadable, is_garbled, parse
 from chargeproof.protocols.ocpp16.pairing import ID_FORM, Pairing
 from chargeproof.protocols.ocpp16.station import Station
 
@@ -21,6 +21,7 @@ FRAME_JSON = shall("frame.json", "OCPPJ.4.1", "A frame is a text message of vali
 FRAME_LIMIT = shall(
     "frame.limit", "OCPPJ.4.1", f"A frame stays within 1 MiB and {MAX_DEPTH} levels of nesting"
 )
+FRAME_GARBLED = should("frame.garbled", "OCPPJ.4.1", "A frame that was logged whole is JSON")
 FRAME_TYPE = shall("frame.type", "OCPPJ.4.1", "The message type is 2, 3 or 4")
 FRAME_SHAPE = shall("frame.shape", "OCPPJ.4.2", "A frame has the elements of its message type")
 ACTION_KNOWN = shall("action.unknown", "OCPPJ.4.2", "A call names an OCPP 1.6 action, in its exact spelling")
@@ -74,17 +75,26 @@ class Conversation:
         self.pairing = Pairing(self, remembered_ids)
         self.recent: deque[Frame] = deque(maxlen=CONTEXT_FRAMES)
         self.connection: int | str | None = None
+        self.link_used = False
+        self.held: list[Callable[[], None]] | None = []
+        """Reports that wait for proof that the evidence shows the central system's side. None after it."""
         self._hooks = _hooks(tuple[Any, ...](checks))
         self.checks = [check(self) for check in checks]
 
     def see(self, frame: Frame) -> Message | None:
         """The message in the frame, if it can be read."""
         if frame.connection != self.connection:
-            if self.connection is not None:
+            if self.link_used:
                 self.new_link(seen_opening=False)
             self.connection = frame.connection
+        self.link_used = True
         self.recent.append(frame)
+        if self.held is not None and frame.sender == "cs":
+            held, self.held = self.held, None
+            for report in held:
+                report()
         if frame.cut:
+            self._doubt(frame)
             self._missed(frame, None)
             return None
         try:
@@ -102,7 +112,7 @@ class Conversation:
         return message
 
     def new_link(self, seen_opening: bool) -> None:
-        self.connection = None
+        self.connection, self.link_used = None, False
         self.pairing.new_link(seen_opening)
         self.tell("on_new_link")
 
@@ -110,6 +120,17 @@ class Conversation:
         checks = self.checks
         for index, method in self._hooks.get(hook, ()):
             method(checks[index], *arguments)
+
+    def _doubt(self, frame: Frame) -> None:
+        if is_garbled(frame.text):
+            self.findings.report(
+                FRAME_GARBLED,
+                "it is not; either its sender or whoever copied the log broke it",
+                file=self.file,
+                line=frame.line,
+                station=self.name,
+                context=lambda: self._context(frame),
+            )
 
     def _missed(self, frame: Frame, answered_id: str | None) -> None:
         self.pairing.unreadable(frame, answered_id)

@@ -74,6 +74,8 @@ class Curves(Check):
         curve = transaction.notes["curve"] = Curve(transaction)
         self.kept.append(curve)
 
+    on_joined = on_started
+
     def on_samples(self, call: Message, samples: list[Sample], transaction: Transaction | None) -> None:
         if transaction and isinstance(curve := transaction.notes["curve"], Curve):
             for sample in samples:

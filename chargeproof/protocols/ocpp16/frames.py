@@ -80,6 +80,15 @@ def parse(frame: Frame) -> Message:
     return Message(frame, ERROR, message_id, "", data[4], data[2], data[3])
 
 
+def is_garbled(text: str) -> bool:
+    """Broken in the middle, where a logger's limit would have taken the end or left dots."""
+    try:
+        orjson.loads(text)
+    except orjson.JSONDecodeError as error:
+        return error.pos < len(text) - 1 and text.endswith("]") and "..." not in text and "…" not in text
+    return False
+
+
 def _load(text: str) -> object:
     if len(text) > MAX_FRAME_BYTES:
         raise Unreadable("limit", f"the frame has {len(text):,} characters")

@@ -1,5 +1,6 @@
 """Pairs answers with their calls, and judges the ids on the way."""
 
+import re
 from typing import TYPE_CHECKING
 
 from chargeproof.model.evidence import Frame
@@ -27,12 +28,13 @@ SHORTEST_TIMEOUT = 5
 MAX_OPEN_CALLS = 32
 # These are sent again when their answer gets lost on the way, which the other end's log cannot show.
 _QUEUED = ("MeterValues", "StartTransaction", "StopTransaction")
+_CALL_START = re.compile(r"\s*\[\s*2\s*,")
 
 
 class Side:
     """The calls that one party has made."""
 
-    __slots__ = ("called", "given_up", "ids", "link", "older_ids", "open", "overtaken", "unread")
+    __slots__ = ("calls", "given_up", "ids", "link", "older_ids", "open", "overtaken", "unread")
 
     def __init__(self) -> None:
         self.open: dict[str, Message] = {}
@@ -41,7 +43,7 @@ class Side:
         self.ids: dict[str, tuple[int, int]] = {}
         self.older_ids: dict[str, tuple[int, int]] = {}
         self.link = 0
-        self.called = False
+        self.calls = 0
         self.unread = 0
         """Frames of this party that could not be read, each of which may still be answered."""
         self.given_up: tuple[str, ...] = ()
@@ -60,15 +62,20 @@ class Pairing:
         for side in self.sides.values():
             side.link += 1
             side.open.clear()
+            side.unread = 0
             side.overtaken.clear()
-            side.called = False
+            side.calls = 0
 
     def unreadable(self, frame: Frame, message_id: str | None) -> None:
         """It may have been a call, or the answer to an open one."""
         self.sides[frame.sender].unread += 1
-        waiting = self.sides[OTHER_SIDE[frame.sender]].open
-        if waiting.pop(message_id or "", None) is None:
-            waiting.clear()
+        other = self.sides[OTHER_SIDE[frame.sender]]
+        if other.open.pop(message_id or "", None) is None and not _CALL_START.match(frame.text):
+            self._forget_all(other)
+
+    def _forget_all(self, side: Side) -> None:
+        for call in list(side.open.values()):
+            self._forget(side, call)
 
     def call(self, call: Message) -> None:
         frame = call.frame
@@ -76,7 +83,7 @@ class Pairing:
             # Without a record of connections, a boot is the best sign of a new one.
             self.new_link(seen_opening=False)
         side = self.sides[frame.sender]
-        side.called = True
+        side.calls += 1
         if len(call.id) > MAX_ID_LENGTH:
             self.talk.report(ID_FORM, f"the id has {len(call.id)} characters: {show(call.id, 60)}", frame)
         self._remember_id(side, call)
@@ -102,7 +109,11 @@ class Pairing:
     def _call_while_waiting(self, side: Side, call: Message) -> None:
         for waiting in list(side.open.values()):
             sent, now = waiting.frame.ts, call.frame.ts
-            if sent is None or now is None or now - sent < SHORTEST_TIMEOUT:
+            if sent is None or now is None:
+                # Without times, a second call may have followed a timeout. A third is no accident.
+                if len(side.open) > 1:
+                    side.overtaken.setdefault(waiting.id, call)
+            elif now - sent < SHORTEST_TIMEOUT:
                 side.overtaken.setdefault(waiting.id, call)
             elif (waiting.action, waiting.payload) == (call.action, call.payload):
                 # A repeat suggests a lost link, which a log need not show.
@@ -146,12 +157,15 @@ class Pairing:
         return call
 
     def _unpaired(self, side: Side, answer: Message) -> None:
-        if side.unread:
+        if side.unread and answer.id not in side.given_up:
             side.unread -= 1
             return
         known = side.ids.get(answer.id) or side.older_ids.get(answer.id)
         late = answer.id in side.given_up or (known and known[0] != side.link)
-        before_the_log = not side.called and not self.saw_link_open
+        # Its call may be older than the log, even if a second one has timed out or been answered since.
+        before_the_log = not self.saw_link_open and (
+            not side.calls or (side.calls == 1 and not (side.open or known))
+        )
         if late or before_the_log:
             return
         what = "CALLERROR" if answer.kind == ERROR else "CALLRESULT"
@@ -161,4 +175,4 @@ class Pairing:
         )
         if not known:
             # It was surely meant for the open call; one finding is enough.
-            side.open.clear()
+            self._forget_all(side)

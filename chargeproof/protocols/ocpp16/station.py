@@ -21,6 +21,8 @@ class Transaction:
     refused: bool = False
     may_be_lost: bool = False
     """Its StopTransaction, or the answer with its id, may rightly never be seen."""
+    joined: bool = False
+    """Its start was not seen, so `start` is its first MeterValues."""
     stop: Message | None = None
     notes: dict[str, object] = field(default_factory=dict)
     """What each check remembers about it."""

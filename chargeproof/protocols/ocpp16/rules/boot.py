@@ -41,6 +41,7 @@ class Boot(Check):
         self.booted_here = False
         self.restart_ordered = False
         self.refusal: Message | None = None
+        self.asked_while_rejected: Message | None = None
         self.accepted: Message | None = None
         """The boot answer whose statuses are still due."""
         self.reported: set[int] = set()
@@ -55,7 +56,7 @@ class Boot(Check):
 
     def on_gap(self) -> None:
         self._close_statuses()
-        self.booted_here = True
+        self.booted_here, self.refusal = True, None
         if self.station.registration != "Accepted":
             self.station.registration = None
 
@@ -80,7 +81,7 @@ class Boot(Check):
     def _charger_calls(self, call: Message) -> None:
         state, name = self.station.registration, shorten(call.action, 60)
         if state == "Booting":
-            self.require(FIRST, False, call, f"{name} was sent before the boot was answered")
+            self.require_both_sides(FIRST, False, call, f"{name} was sent before the boot was answered")
         elif state in ("Pending", "Rejected"):
             asked = _TRIGGERED_AS.get(name, name.removeprefix("Signed")) in self.station.triggers
             allowed = state == "Pending" and (asked or name == "SecurityEventNotification")
@@ -93,6 +94,7 @@ class Boot(Check):
 
     def _central_system_calls(self, call: Message) -> None:
         state, name = self.station.registration, shorten(call.action, 60)
+        self.asked_while_rejected = call if state == "Rejected" else None
         if state in ("Booting", "Rejected"):
             self.require(CS_WAITS, False, call, f"{name} was sent while the charger was {state.lower()}")
         elif state == "Pending":
@@ -101,8 +103,11 @@ class Boot(Check):
     def on_answer(self, call: Message, answer: Message) -> None:
         state = self.station.registration
         if state == "Rejected" and answer.frame.sender == "cp" and self.refusal:
-            waiting = _apart(self.refusal, answer) < self.refusal.payload["interval"]
-            if waiting and call.frame.line > self.refusal.frame.line and answer.kind != ERROR:
+            waiting = (
+                answer.frame.ts is not None
+                and _apart(self.refusal, answer) < self.refusal.payload["interval"]
+            )
+            if waiting and call is self.asked_while_rejected and answer.kind != ERROR:
                 self.require(
                     SILENT, False, answer, f"{shorten(call.action, 60)} was answered while Rejected", "answer"
                 )
@@ -126,9 +131,13 @@ class Boot(Check):
     def _judge_earlier_calls(self, boot: Message) -> None:
         self.talk.passed(FIRST, boot.frame)
         for sender, call in self.first_calls.items():
-            if boot.frame.ts is not None and _apart(call, boot) <= SAME_START_SECONDS:
+            if (
+                boot.frame.ts is not None
+                and call.frame.ts is not None
+                and 0 <= _apart(call, boot) <= SAME_START_SECONDS
+            ):
                 problem = f"{shorten(call.action, 60)} was sent ahead of the BootNotification"
-                self.require(FIRST if sender == "cp" else CS_WAITS, False, call, problem)
+                self.require_both_sides(FIRST if sender == "cp" else CS_WAITS, False, call, problem)
 
     def _count_boot(self, call: Message) -> None:
         if (now := call.frame.ts) is not None:
@@ -137,7 +146,7 @@ class Boot(Check):
                 now,
             ]
             count = len(self.boot_times)
-            self.require(
+            self.require_both_sides(
                 LOOP, count < LOOP_BOOTS, call, f"{count} unasked boots within {LOOP_SECONDS // 60} minutes"
             )
 

@@ -5,7 +5,7 @@ from chargeproof.model.secrets import MASK
 from chargeproof.model.text import shorten, show
 from chargeproof.protocols.ocpp16.check import Check
 from chargeproof.protocols.ocpp16.frames import Message, Payload
-from chargeproof.protocols.ocpp16.keys import KEYS, fits, items, same_value
+from chargeproof.protocols.ocpp16.keys import KEYS, fits, integer, items, same_value
 from chargeproof.protocols.ocpp16.station import MAX_SETTINGS
 
 COMPLETE = shall("config.asked-keys", "OCPP.5.8", "Each key asked for is returned, or listed as unknown")
@@ -18,6 +18,7 @@ REFUSES = shall(
     "config.bad-change-accepted", "OCPP.5.3", "A read-only key or an invalid value is not accepted"
 )
 KEPT = should("config.change-kept", "OCPP.5.3", "An accepted value is the one that is read back")
+LOWERED = shall("security.profile-lowered", "OCPP.SEC", "A lower SecurityProfile is refused")
 
 
 class Configuration(Check):
@@ -31,6 +32,8 @@ class Configuration(Check):
     def after_BootNotification(self, call: Message, result: Message) -> None:
         self.written.pop("heartbeatinterval", None)
         self.station.settings.pop("heartbeatinterval", None)
+        # A charger may fall back to its earlier profile.
+        self.station.settings.pop("securityprofile", None)
         if result.payload["status"] == "Accepted":
             self.station.settings["heartbeatinterval"] = str(result.payload["interval"])
 
@@ -44,6 +47,8 @@ class Configuration(Check):
         if key:
             problem = f"{key.name} = {show(value, 60)} got {status}"
             self.require(REFUSES, key.access != "R" and fits(key, value), result, problem, key.name)
+        if name == "securityprofile" and (known := self.station.number(name)) and integer(value) is not None:
+            self.require(LOWERED, int(value) >= known, result, f"{int(value)} was accepted on top of {known}")
         self.station.settings.pop(name, None)
         self.written.pop(name, None)
         if status == "Accepted" and value != MASK and len(self.written) < MAX_SETTINGS:
@@ -77,6 +82,8 @@ class Configuration(Check):
         if written is not None and value is not None:
             problem = f"{show(entry['key'])} was set to {show(written, 80)} but reads {show(value, 80)}"
             self.require(KEPT, same_value(written, value), result, problem, name)
+        if name == "securityprofile" and value is not None:
+            self.station.settings[name] = value
         if key is None:
             return
         if key.access != "either":

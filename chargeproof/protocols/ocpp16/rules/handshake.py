@@ -31,5 +31,5 @@ def judge_opening(talk: Conversation, opening: Handshake, line: int) -> None:
 
 def judge_closure(talk: Conversation, closure: Closure, peer: str, line: int) -> None:
     if rule := _BY_CLOSE_CODE.get(closure.code or 0):
-        problem = f"the link had to be closed with code {closure.code}: {closure.reason}"
+        problem = f"it sent what WebSocket answers with close code {closure.code}: {closure.reason}"
         talk.report(rule, problem, Frame(None, peer, talk.name, "", line), kind="closed")

@@ -8,13 +8,13 @@ from chargeproof.model.times import parse_time
 from chargeproof.protocols.ocpp16.check import Check
 from chargeproof.protocols.ocpp16.frames import Message
 from chargeproof.protocols.ocpp16.keys import items
-from chargeproof.protocols.ocpp16.meter import ENERGY, PERIODIC, POWER, Channel, Quantity, Sample
+from chargeproof.protocols.ocpp16.meter import CURRENT, ENERGY, PERIODIC, POWER, Channel, Quantity, Sample
 from chargeproof.protocols.ocpp16.station import Transaction
 
 NUMBER = shall("meter.not-a-number", "OCPP.4.7", "A Raw value is a decimal number")
 CONNECTOR = shall("meter.connector", "OCPP.4.7", "Readings name connector 0 or above")
 UNIT = should("meter.unit", "OCPP.4.7", "A unit fits its measurand")
-RANGE = should("meter.range", "OCPP.4.7", "A state of charge lies between 0 and 100")
+RANGE = should("meter.range", "OCPP.4.7", "A reading lies within what is physically possible")
 RISES = shall("meter.register-falls", "OCPP.4.7", "A register never falls within a transaction")
 BALANCE = should(
     "meter.energy-and-power", "OCPP.4.7", "The energy register grows as the reported power implies"
@@ -26,7 +26,13 @@ SAMPLED = shall(
 )
 RHYTHM = should("meter.interval", "OCPP.3.16", "Periodic readings are MeterValueSampleInterval apart")
 STOP_DATA = shall("meter.stop-data", "OCPP.3.16", "With both StopTxn lists empty, a stop has no readings")
+SWITCHED_OFF = should("meter.switched-off", "OCPP.3.16", "A sample interval of 0 ends periodic readings")
+NOT_RESET = should(
+    "meter.register-reset", "OCPP.4.8", "The register runs on from one transaction to the next"
+)
 
+# In base units. The largest charging systems give 1,500 V and 3,000 A.
+_RANGES = {"SoC": (0, 100), "Voltage": (-2000, 2000), CURRENT: (-4000, 4000), POWER: (-5e6, 5e6)}
 BALANCE_WH = 500
 RHYTHM_RUN = 3
 _SETTINGS = ("metervaluessampleddata", "metervaluesampleinterval")
@@ -68,6 +74,15 @@ class Metering(Check):
 
     def on_started(self, transaction: Transaction) -> None:
         transaction.notes["metering"] = _Readings(self._settings())
+        last = next(
+            (t.stop for t in reversed(self.station.ended) if t.connector == transaction.connector), None
+        )
+        if last and last.payload["meterStop"] > 0:
+            problem = f"meterStart is 0, but the last meterStop was {last.payload['meterStop']} Wh"
+            self.require(NOT_RESET, transaction.start.payload["meterStart"] != 0, transaction.start, problem)
+
+    def on_joined(self, transaction: Transaction) -> None:
+        transaction.notes["metering"] = _Readings(self._settings(), unbroken=False)
 
     def on_gap(self) -> None:
         for transaction in self.station.running.values():
@@ -112,8 +127,8 @@ class Metering(Check):
             if not misfits:
                 self.sound = sample.channels
         for quantity, value in sample.values.items():
-            if quantity[0] == "SoC" and not 0 <= value <= 100:
-                self.require(RANGE, False, call, f"SoC is {value:g}")
+            if (limits := _RANGES.get(quantity[0])) and not limits[0] <= value <= limits[1]:
+                self.require(RANGE, False, call, f"{quantity[0]} is {value:g}", quantity[0])
 
     def _judge_registers(self, call: Message, sample: Sample, ts: float, readings: _Readings) -> None:
         for channel in sample.channels:
@@ -154,6 +169,8 @@ class Metering(Check):
                 self.require(
                     RHYTHM, False, call, f"readings are {gap:.0f} s apart, but the interval is {interval} s"
                 )
+        elif interval == 0 and readings.periodic > RHYTHM_RUN:
+            self.require(SWITCHED_OFF, False, call, "periodic readings go on")
 
     def _judge_balance(self, call: Message, sample: Sample, ts: float, readings: _Readings) -> None:
         register, watts, window = sample.total(ENERGY), sample.total(POWER), readings.window
@@ -182,7 +199,8 @@ class Metering(Check):
 
     def on_stopped(self, transaction: Transaction, stop: Message) -> None:
         readings = _of(transaction)
-        self._judge_bounds(transaction, stop, readings)
+        if not transaction.joined:
+            self._judge_bounds(transaction, stop, readings)
         if not readings.unbroken:
             return
         wanted, interval = readings.settings[0], self.station.number("MeterValueSampleInterval")

@@ -1,6 +1,7 @@
 """Charging profiles: their form, and whether the metered charge obeys those that were accepted."""
 
 from chargeproof.model.requirement import shall, should
+from chargeproof.model.times import parse_time
 from chargeproof.protocols.ocpp16.check import Check
 from chargeproof.protocols.ocpp16.frames import Message, Payload
 from chargeproof.protocols.ocpp16.meter import CURRENT, POWER, Sample
@@ -19,6 +20,12 @@ REMOTE = shall(
 )
 REFUSED = shall("profile.misplaced-accepted", "OCPP.5.16", "A charger refuses a profile in the wrong place")
 OBEYED = shall("profile.ignored", "OCPP.3.13", "A charge stays within the limit of the ruling profiles")
+COMPOSITE = shall(
+    "profile.composite-too-high", "OCPP.5.7", "A composite schedule stays within the ruling profiles"
+)
+NO_CONNECTOR = shall(
+    "profile.composite-connector", "OCPP.5.7", "A composite schedule for an unknown connector is Rejected"
+)
 
 SETTLE_SECONDS = 45
 TOLERANCE = 1.05
@@ -60,7 +67,13 @@ class SmartCharging(Check):
     def after_SetChargingProfile(self, call: Message, result: Message) -> None:
         if result.payload["status"] != "Accepted":
             return
-        if self.require(REFUSED, _well_placed(call), result, lambda: f"{_placement(call)} was accepted"):
+        connector = call.payload["connectorId"]
+        idle = self.station.status(connector) == "Available" and connector not in self.station.running
+        if connector and idle and call.payload["csChargingProfiles"]["chargingProfilePurpose"] == TX:
+            self.require(
+                REFUSED, False, result, f"{_placement(call)} was accepted with no transaction", "idle"
+            )
+        elif self.require(REFUSED, _well_placed(call), result, lambda: f"{_placement(call)} was accepted"):
             self._changed(result)
             if call.valid:
                 self.profiles.install(
@@ -107,11 +120,36 @@ class SmartCharging(Check):
         for sample in samples:
             if sample.ts is None or sample.ts - max(self.changed_at, transaction.began) < SETTLE_SECONDS:
                 continue
-            # A limit counts once it has stood a while: clocks differ, and power takes time to fall.
-            moments = (sample.ts - SETTLE_SECONDS, sample.ts, sample.ts + SETTLE_SECONDS)
-            found = [set(self.profiles.limits(transaction.connector, m, transaction.began)) for m in moments]
-            for limit in sorted(found[0] & found[1] & found[2]):
+            for limit in self._settled(transaction.connector, sample.ts, transaction.began):
                 self._judge_limit(call, sample, limit)
+
+    def _settled(self, connector: int, moment: float, began: float) -> list[Limit]:
+        """A limit counts once it has stood a while: clocks differ, and power takes time to fall."""
+        moments = (moment - SETTLE_SECONDS, moment, moment + SETTLE_SECONDS)
+        found = [set(self.profiles.limits(connector, m, began)) for m in moments]
+        return sorted(found[0] & found[1] & found[2])
+
+    def after_GetCompositeSchedule(self, call: Message, result: Message) -> None:
+        if result.payload["status"] != "Accepted":
+            return
+        connector, count = call.payload["connectorId"], self.station.number("NumberOfConnectors")
+        if count is not None:
+            self.require(NO_CONNECTOR, 0 <= connector <= count, result, f"connector {connector} got Accepted")
+        running, schedule = self.station.running.get(connector), result.payload.get("chargingSchedule")
+        start = parse_time(result.payload.get("scheduleStart"))
+        if not (running and running.began and schedule and start):
+            return
+        periods = schedule["chargingSchedulePeriod"][:100]
+        ends = [*(period["startPeriod"] for period in periods[1:]), call.payload["duration"]]
+        for period, end in zip(periods, ends, strict=False):
+            middle = start + (period["startPeriod"] + end) / 2
+            for limit in self._settled(connector, middle, running.began):
+                if limit.unit == schedule["chargingRateUnit"]:
+                    problem = (
+                        f"it allows {period['limit']:g} {limit.unit}; profile {limit.profile_id} allows "
+                        f"{limit.value:g}"
+                    )
+                    self.require(COMPOSITE, period["limit"] <= limit.value + 0.1, result, problem)
 
     def _judge_limit(self, call: Message, sample: Sample, limit: Limit) -> None:
         drawn = sample.total(POWER) if limit.unit == "W" else sample.phase_current(CURRENT)

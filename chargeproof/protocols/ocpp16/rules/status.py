@@ -24,6 +24,9 @@ CHARGING = shall(
 FLOOD = should("status.flood", "OCPP.4.9", "A connector does not report its status in a loop")
 INOPERATIVE = should("availability.ignored", "OCPP.5.2", "A connector made Inoperative stays out of service")
 PERSISTS = shall("availability.lost-on-reboot", "OCPP.5.2", "Commanded unavailability survives a restart")
+SCHEDULED = shall(
+    "availability.not-scheduled", "OCPP.5.2", "Inoperative is answered with Scheduled during a transaction"
+)
 
 _BUSY = ("Charging", "SuspendedEV", "SuspendedEVSE")
 # Every other step is in the table.
@@ -58,6 +61,7 @@ class Statuses(Check):
     def on_gap(self) -> None:
         self.unbroken.clear()
         self.inoperative.clear()
+        self.station.statuses.clear()
 
     def on_BootNotification(self, call: Message) -> None:
         self.unbroken.clear()
@@ -72,7 +76,12 @@ class Statuses(Check):
     def after_ChangeAvailability(self, call: Message, result: Message) -> None:
         connector = call.payload["connectorId"]
         if call.payload["type"] == "Inoperative" and result.payload["status"] != "Rejected":
-            known = self.station.statuses
+            known, running = self.station.statuses, self.station.running.get(connector)
+            if running and not running.may_be_lost and self.station.status(connector) == "Charging":
+                scheduled = result.payload["status"] == "Scheduled" or connector not in self.unbroken
+                self.require(
+                    SCHEDULED, scheduled, result, f"connector {connector} is charging, yet it got Accepted"
+                )
             self.inoperative.update((n, False) for n in known if connector in (0, n))
 
     def on_StatusNotification(self, call: Message) -> None:

@@ -78,7 +78,7 @@ class TbMessages(Check):
         # A tag that the central system chose is not the charger's doing.
         if tag.lower() != self.remote_tag.lower():
             fits = len(tag) <= 64 and re.fullmatch(self.talk.options["vin_pattern"], tag, re.IGNORECASE)
-            self.require(rule, fits, call, f"idTag is {show(tag, 60)}")
+            self.require_both_sides(rule, fits, call, f"idTag is {show(tag, 60)}")
 
     def on_Authorize(self, call: Message) -> None:
         self._judge_tag(AUTHORIZE_VIN, call)

@@ -46,6 +46,8 @@ class TbMeter(Check):
     def on_started(self, transaction: Transaction) -> None:
         transaction.notes["tb"] = _Seen(self._configured())
 
+    on_joined = on_started
+
     def after_ChangeConfiguration(self, call: Message, result: Message) -> None:
         if call.payload["key"].lower() == "metervaluessampleddata":
             for transaction in self.station.running.values():

@@ -29,8 +29,14 @@ IN_ORDER = should(
 AUTHORIZED = should(
     "transaction.refused-tag", "OCPP.4.1", "A tag that was just refused starts no transaction"
 )
+RETRIES = should(
+    "transaction.retries", "OCPP.3.7", "A message that fails is retried as configured, and then given up"
+)
 
 REFUSAL_SECONDS = 60
+# Where TransactionMessageAttempts is unknown.
+ENDLESS_ATTEMPTS = 20
+_QUEUED = ("MeterValues", "StartTransaction", "StopTransaction")
 
 
 class Transactions(Check):
@@ -38,6 +44,8 @@ class Transactions(Check):
         self.default_location = self.talk.options.get("default_location", "Outlet")
         self.refusal: tuple[str, Message] | None = None
         self.confirmed_stop: Message | None = None
+        self.failed: tuple[Message, int] | None = None
+        """The transaction message that last got a CALLERROR, and how often in a row."""
 
     def on_gap(self) -> None:
         for transaction in self.station.running.values():
@@ -119,8 +127,18 @@ class Transactions(Check):
                     IN_ORDER, False, call, f"readings of transaction {named} came after its stop", "late"
                 )
                 return None
-        elif running and (running.id is None or running.may_be_lost):
+        elif running and running.id is None:
+            if named > 0 and self.talk.held is not None:
+                # The evidence leaves out the central system, so only the charger can tell the id.
+                running.id, running.may_be_lost = named, True
             return running
+        elif named > 0 and 0 < connector < MAX_CONNECTORS and (running is None or running.may_be_lost):
+            joined = Transaction(call, connector, "", None, named, may_be_lost=True, joined=True)
+            self.station.running[connector] = joined
+            self.talk.tell("on_joined", joined)
+            return joined
+        elif running and running.may_be_lost:
+            return None
         elif running:
             problem = (
                 f"MeterValues names transaction {named}, but connector {connector} is running {running.id}"
@@ -151,8 +169,9 @@ class Transactions(Check):
             )
         if transaction is None:
             return
-        first, last = transaction.start.payload["meterStart"], payload["meterStop"]
-        self.require(GAINS, last >= first, call, f"meterStop is {last} Wh, meterStart was {first} Wh")
+        if not transaction.joined:
+            first, last = transaction.start.payload["meterStart"], payload["meterStop"]
+            self.require(GAINS, last >= first, call, f"meterStop is {last} Wh, meterStart was {first} Wh")
         ended = parse_time(payload["timestamp"])
         if ended is not None and transaction.began is not None:
             early = transaction.began - ended
@@ -169,17 +188,20 @@ class Transactions(Check):
         named, running = stop.payload["transactionId"], list(self.station.running.values())
         if any(ended.stop and ended.stop.payload == stop.payload for ended in self.station.ended):
             return None
-        if unsure := next((t for t in running if t.id is None or t.may_be_lost), None):
-            return unsure if unsure.id is None or named <= 0 or len(running) == 1 else None
-        idle = ("Available", "Unavailable", "Reserved")
-        others_idle = all(
-            number in self.station.running or self.station.status(number) in idle
-            for number in range(1, min(self.station.number("NumberOfConnectors") or 0, MAX_CONNECTORS) + 1)
-        ) and all(
-            n == 0 or n in self.station.running or self.station.status(n) in idle
-            for n in self.station.statuses
-        )
-        if len(running) == 1 and (named <= 0 or (others_idle and self.station.registration == "Accepted")):
+        count = min(self.station.number("NumberOfConnectors") or 0, MAX_CONNECTORS)
+        others = {*range(count + 1), *self.station.statuses} - {0, *self.station.running}
+        others_idle = all(self.station.status(n) in ("Available", "Unavailable", "Reserved") for n in others)
+        if unsure := [t for t in running if t.id is None or (t.may_be_lost and named <= 0)]:
+            if len(unsure) == 1 and (others_idle or named <= 0):
+                return unsure[0]
+            for transaction in unsure:
+                transaction.may_be_lost = True
+        elif (
+            len(running) == 1
+            and not running[0].may_be_lost
+            and others_idle
+            and (named <= 0 or self.station.registration == "Accepted")
+        ):
             ended = parse_time(stop.payload["timestamp"])
             if ended is None or running[0].began is None or ended >= running[0].began:
                 self.require(
@@ -194,3 +216,11 @@ class Transactions(Check):
     def on_answer(self, call: Message, answer: Message) -> None:
         if call.action == "StopTransaction" and answer.kind != ERROR:
             self.confirmed_stop = call
+        elif answer.kind == ERROR and call.action in _QUEUED:
+            sends = self.failed[1] + 1 if self.failed and self.failed[0].payload == call.payload else 1
+            self.failed = (call, sends)
+            allowed = self.station.number("TransactionMessageAttempts") or ENDLESS_ATTEMPTS
+            # Some read the key as the number of retries.
+            self.require(
+                RETRIES, sends <= allowed + 1, call, f"the same {call.action} was sent {sends} times"
+            )

@@ -1,6 +1,7 @@
 """The progress of firmware updates and diagnostics uploads."""
 
 from chargeproof.model.requirement import shall, should
+from chargeproof.model.text import show
 from chargeproof.model.times import parse_time
 from chargeproof.protocols.ocpp16.check import Check
 from chargeproof.protocols.ocpp16.frames import Message
@@ -11,6 +12,9 @@ DIAGNOSTICS_IDLE = shall(
 )
 NOT_EARLY = shall("firmware.early", "OCPP.5.19", "The download does not begin before retrieveDate")
 ORDER = should("firmware.order", "OCPP.4.5", "Nothing is installed after a download that failed")
+REQUEST_ID = shall(
+    "security.request-id", "OCPP.SEC", "A log or firmware status repeats the requestId of its request"
+)
 
 CLOCK_TOLERANCE = 30
 
@@ -19,14 +23,29 @@ class Transfers(Check):
     def prepare(self) -> None:
         self.retrieve_at: float | None = None
         self.firmware_status: str | None = None
+        self.request_ids: dict[str, list[int]] = {}
+        """By the action that reports on them. A cancelled request may still report."""
         self.from_the_start = False
         """Whether a trigger could not have been missed."""
 
     def on_gap(self) -> None:
         self.prepare()
 
-    def on_BootNotification(self, call: Message) -> None:
+    def after_BootNotification(self, call: Message, result: Message) -> None:
         self.from_the_start = True
+
+    def on_GetLog(self, call: Message) -> None:
+        report = "LogStatusNotification" if call.action == "GetLog" else "SignedFirmwareStatusNotification"
+        self.request_ids[report] = [*self.request_ids.get(report, [])[-7:], call.payload["requestId"]]
+
+    on_SignedUpdateFirmware = on_GetLog
+
+    def on_LogStatusNotification(self, call: Message) -> None:
+        asked, named = self.request_ids.get(call.action), call.payload.get("requestId")
+        if asked and self.from_the_start and call.payload["status"] != "Idle":
+            self.require(REQUEST_ID, named in asked, call, f"requestId is {show(named)}, not {asked[-1]}")
+
+    on_SignedFirmwareStatusNotification = on_LogStatusNotification
 
     def on_UpdateFirmware(self, call: Message) -> None:
         self.retrieve_at, self.firmware_status = parse_time(call.payload["retrieveDate"]), None
