@@ -1,6 +1,6 @@
 """What was seen on a link: its opening, its frames and its end."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import orjson
 
@@ -26,6 +26,8 @@ class Frame:
     marker: bool = False
     """No frame at all. It stands for an `opening` or a `closure`, or with `cut` for frames that were lost."""
     closure: "Closure | None" = None
+    parsed: tuple[str, object] | None = field(default=None, compare=False, repr=False)
+    """A text and its JSON, from a reader that had to parse it anyway."""
 
     def to_json_line(self) -> bytes:
         record: dict[str, object] = {

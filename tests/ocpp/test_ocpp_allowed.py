@@ -8,10 +8,12 @@ from ocpp_script import *  # noqa: F403
 LATER = [200, beat()]
 SECOND = {"connectorId": 2, "meterStart": 900_000}
 ALLOWED = {
-    "charging before the start, finishing before the stop": [UP, status("Charging"), start(), status("Finishing"), stop()],
+    "charging before the start, finishing before the stop":
+        [UP, status("Charging"), start(), status("Finishing"), stop()],
     "no Preparing, a brief suspension, no Finishing":
         [UP, start(), status("SuspendedEV"), status("Charging"), stop(), status("Available")],
-    "a status repeated, with an error": [UP, status("Available"), status("Available", errorCode="HighTemperature")],
+    "a status repeated, with an error":
+        [UP, status("Available"), status("Available", errorCode="HighTemperature")],
     "Unavailable by choice, Preparing timed out":
         [UP, status("Unavailable"), status("Available"), status("Preparing"), status("Finishing")],
     "traffic in place of heartbeats": [CHARGING, [[280, meter(value(1100))]] * 5, 280, beat()],
@@ -19,7 +21,8 @@ ALLOWED = {
     "a reconnect without a boot": [UP, 60, RECONNECT, beat()],
     "a late retry when Rejected": [boot("Rejected"), 900, RECONNECT, UP],
     "retries while Pending": [[[boot("Pending", 10), 10]] * 6, UP],
-    "a triggered message while Pending": [boot("Pending"), trigger("StatusNotification"), status("Available")],
+    "a triggered message while Pending":
+        [boot("Pending"), trigger("StatusNotification"), status("Available")],
     "a charge from before acceptance": [UP, start(timestamp=At(-900)), stop(timestamp=At(-100))],
     "calls that cross": around(cs("ClearCache"), beat()),
     "a new call after a timeout": around(beat(), 30, authorize()),
@@ -28,10 +31,13 @@ ALLOWED = {
     "offsets, long fractions, another case": [
         status("Available", timestamp="2026-03-02T11:00:00.1234567+01:00"), change("resetretries", "02"),
         read("ResetRetries", "2"), reserve(), start(idTag="tag", reservationId=3)],
-    "Authorize twice, or not at all": [UP, authorize(), authorize(), start(), stop(), start(8, meterStart=2000)],
+    "Authorize twice, or not at all":
+        [UP, authorize(), authorize(), start(), stop(), start(8, meterStart=2000)],
     "statuses overtake the queue": [
-        CHARGING, 900, RECONNECT, status("Available"), meter(value(1500), watts(7000), at=At(-800)), stop(timestamp=At(-700))],
-    "ids of 0 and below": [UP, start(0), meter(value(1100), number=0), stop(0), start(-5, meterStart=2000), stop(-5)],
+        CHARGING, 900, RECONNECT, status("Available"), meter(value(1500), watts(7000), at=At(-800)),
+        stop(timestamp=At(-700))],
+    "ids of 0 and below":
+        [UP, start(0), meter(value(1100), number=0), stop(0), start(-5, meterStart=2000), stop(-5)],
     "-1 when no id came": [
         UP, replace(start(), answer=None), 30, RECONNECT, meter(value(1100), number=-1), stop(-1)],
     "bare, kWh, split and idle readings": [
@@ -41,31 +47,41 @@ ALLOWED = {
         CHARGING, 900, meter(value(1500)), meter(value(1400, context="Sample.Clock"), at=At(-900)),
         meter(value(20, "Temperature", unit="Celcius"), value(20, "Temperature", unit="Celsius"))],
     "a remote start that leads nowhere": [UP, cs("RemoteStartTransaction", idTag="TAG"), LATER],
-    "a hard reset that stops late": [CHARGING, cs("Reset", type="Hard"), 60, RECONNECT, UP, stop(reason="HardReset")],
+    "a hard reset that stops late":
+        [CHARGING, cs("Reset", type="Hard"), 60, RECONNECT, UP, stop(reason="HardReset")],
     "a hard reset that loses the stop": [CHARGING, cs("Reset", type="Hard"), 60, RECONNECT, UP, start(8)],
     "triggers refused, or met by routine": [
-        UP, trigger("MeterValues", "Rejected"), around(trigger("StatusNotification"), status("Available")), LATER],
+        UP, trigger("MeterValues", "Rejected"), around(trigger("StatusNotification"), status("Available")),
+        LATER],
     "honest refusals": [
-        change("ResetRetries", "1", "RebootRequired"), read("ResetRetries", "3"), cs("ClearCache", "Rejected"),
-        read("AuthorizeRemoteTxRequests", "true", True), cs("UnlockConnector", "NotSupported", connectorId=1)],
+        change("ResetRetries", "1", "RebootRequired"), read("ResetRetries", "3"),
+        cs("ClearCache", "Rejected"),
+        read("AuthorizeRemoteTxRequests", "true", True),
+        cs("UnlockConnector", "NotSupported", connectorId=1)],
     "a lower composite, a dated TxProfile": [
         CHARGING, install("TxProfile", transactionId=7, validFrom=NOW, validTo=At(900)), composite(6000)],
-    "a limit that is lifted": [CHARGING, install(), 60, cs("ClearChargingProfile"), 100, meter(watts(20_000))],
+    "a limit that is lifted":
+        [CHARGING, install(), 60, cs("ClearChargingProfile"), 100, meter(watts(20_000))],
     "Installed after the reboot, no diagnostics": [
         UP, cs("UpdateFirmware", {}, location="http://host/f", retrieveDate=NOW), 60, RECONNECT, UP,
-        cp("FirmwareStatusNotification", status="Installed"), cs("GetDiagnostics", {}, location="ftp://host/"), 4000, beat()],
-    "a triggered Idle": [UP, trigger("FirmwareStatusNotification"), cp("FirmwareStatusNotification", status="Idle")],
+        cp("FirmwareStatusNotification", status="Installed"),
+        cs("GetDiagnostics", {}, location="ftp://host/"), 4000, beat()],
+    "a triggered Idle":
+        [UP, trigger("FirmwareStatusNotification"), cp("FirmwareStatusNotification", status="Idle")],
     "plain updates refused, the key hidden": [
         cs("UpdateFirmware", ("NotSupported",), location="http://host/f", retrieveDate=NOW),
         cs("GetConfiguration", {}, key=["AuthorizationKey"])],
-    "a group member under a reservation": [UP, reserve(parentIdTag="G"), start(idTag="OTHER", reservationId=3)],
+    "a group member under a reservation":
+        [UP, reserve(parentIdTag="G"), start(idTag="OTHER", reservationId=3)],
     "Inoperative, scheduled": [
-        CHARGING, cs("ChangeAvailability", "Scheduled", connectorId=1, type="Inoperative"), stop(), status("Unavailable")],
+        CHARGING, cs("ChangeAvailability", "Scheduled", connectorId=1, type="Inoperative"), stop(),
+        status("Unavailable")],
     "two connectors at once": [
         CHARGING, status("Available", 2), start(8, **SECOND), status("Charging", 2), 60, meter(value(1500)),
         meter(value(900_500), connector=2, number=8), stop(), stop(8, meterStop=901_000)],
     "two charges in a row": [
-        CHARGING, 60, meter(value(1500)), stop(), 60, start(8, meterStart=2000), 60, meter(value(2100), number=8),
+        CHARGING, 60, meter(value(1500)), stop(), 60, start(8, meterStart=2000), 60,
+        meter(value(2100), number=8),
         stop(8, meterStop=2200)],
 }
 # fmt: on

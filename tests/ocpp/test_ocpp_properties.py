@@ -20,16 +20,26 @@ from chargeproof.reports.record import render_record
 EFFORT = int(os.environ.get("CHARGEPROOF_EFFORT", 1))
 # fmt: off
 PIECES = [
-    "\n", "\r", "\t", " ", "[", "]", "{", "}", '"', ",", ";", ":", "\\", "\\ud800", "\x00", "\x1b[0m", "NaN", "1e999", "9" * 5000,
-    '[2,"a","Heartbeat",{}]', '[3,"a",{}]', '[2,"', '[2,\\"', "[" * 2000, "INFO:ocpp:A: send ", "[MO] Recv: ", "-> ",
+    "\n", "\r", "\t", " ", "[", "]", "{", "}", '"', ",", ";", ":", "\\", "\\ud800", "\x00", "\x1b[0m", "NaN",
+    "1e999", "9" * 5000,
+    '[2,"a","Heartbeat",{}]', '[3,"a",{}]', '[2,"', '[2,\\"', "[" * 2000, "INFO:ocpp:A: send ",
+    "[MO] Recv: ", "-> ",
     "[chargeBoxId=A, sessionId=1] Received: ", ": ChargePoint>CentralSystem \n", "0001-01-01 00:00:00 ",
-    "9998-12-31T23:59:59-99:99 ", "time,origin,message\n", "9999999999999,", '{"log":{"entries":[', '{"message":',
-    '{"_webSocketMessages":[{"data":"[2,\\"a\\"","type":"send"}]}', '{"from":"cp","frame":"[]"', ',"opening":', "null",
+    "9998-12-31T23:59:59-99:99 ", "time,origin,message\n", "9999999999999,", '{"log":{"entries":[',
+    '{"message":',
+    '{"_webSocketMessages":[{"data":"[2,\\"a\\"","type":"send"}]}', '{"from":"cp","frame":"[]"',
+    ',"opening":', "null",
     ',"marker":true', "charge point connected: ",
 ]
 NUMBERS = [0, 1, 1, 1, 2, 7, 7, -1, 300, 2**31, 2**63 - 1, -(2**63)]
-TEXTS = ["", "TAG", "0", "1", "7200", "-1", "1e308", "-1e308", "1e-320", "nan", "true", "<b>", "\x1b", "é" * 600, "9" * 30]
-TIMES = [NOW, NOW, NOW, At(-100), At(4000), "0002-01-01T00:00:00+23:59", "9998-12-31T23:59:59-23:59", "2016-12-31T23:59:60Z"]
+TEXTS = [
+    "", "TAG", "0", "1", "7200", "-1", "1e308", "-1e308", "1e-320", "nan", "true", "<b>", "\x1b",
+    "é" * 600, "9" * 30,
+]
+TIMES = [
+    NOW, NOW, NOW, At(-100), At(4000), "0002-01-01T00:00:00+23:59", "9998-12-31T23:59:59-23:59",
+    "2016-12-31T23:59:60Z",
+]
 WRONG = [None, True, 1.5, 1.0, 1e308, 10**30, "text", [], [None], [[]], {}, {"key": {}}]
 # fmt: on
 COMMON = ["MeterValues"] * 12 + [

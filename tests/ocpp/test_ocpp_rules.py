@@ -40,7 +40,8 @@ BY_CHARGER = {
     "call.unanswered": [cs("ClearCache", None), 200, beat()],
     "answer.unpaired": [cs("ClearCache", None), Raw("cp", [3, "other", {}])],
     "error.code": [cs("ClearCache", ("Broken",))],
-    "error.fit": [cs("Reset", ("InternalError",), type="Soft"), Raw("cs", [2, "p", "Dance", {}], {"provoked": True}),
+    "error.fit": [cs("Reset", ("InternalError",), type="Soft"),
+        Raw("cs", [2, "p", "Dance", {}], {"provoked": True}),
                   Raw("cp", [4, "p", "GenericError", "", {}])],
     "error.core-refused": [cs("ClearCache", ("NotSupported",))],
     "boot.first": around(boot(), 10, status("Available")),
@@ -59,7 +60,8 @@ BY_CHARGER = {
     "config.bad-change-accepted": [change("HeartbeatInterval", "-1")],
     "config.change-kept": [change("ResetRetries", "2"), read("ResetRetries", "3")],
     "security.profile-lowered": [read("SecurityProfile", "2"), change("SecurityProfile", "1")],
-    "security.request-id": [UP, cs("GetLog", logType="SecurityLog", requestId=4, log={"remoteLocation": "ftp://h"}),
+    "security.request-id":
+        [UP, cs("GetLog", logType="SecurityLog", requestId=4, log={"remoteLocation": "ftp://h"}),
                             cp("LogStatusNotification", status="Uploading", requestId=5)],
     "transaction.connector": [start(connectorId=0)],
     "transaction.never-stopped": [start(), 60, start(8)],
@@ -91,14 +93,17 @@ BY_CHARGER = {
     "meter.register-reset": [start(), stop(), start(8, meterStart=0)],
     "meter.energy-and-power": [CHARGING, [[300, meter(value(1001), watts(7200))]] * 4],
     "meter.start-and-stop": [CHARGING, meter(value(90_000)), stop()],
-    "meter.measurands": [change("MeterValuesSampledData", "Voltage"), start(), [[60, meter(value(1100))]] * 2, stop()],
+    "meter.measurands":
+        [change("MeterValuesSampledData", "Voltage"), start(), [[60, meter(value(1100))]] * 2, stop()],
     "meter.no-readings": [change("MeterValueSampleInterval", "10"), start(), 600, stop()],
     "meter.interval": [change("MeterValueSampleInterval", "10"), start(), [[60, meter(value(1100))]] * 4],
-    "meter.switched-off": [change("MeterValueSampleInterval", "0"), start(), [[60, meter(value(1100))]] * 4],
+    "meter.not-switched-off":
+        [change("MeterValueSampleInterval", "0"), start(), [[60, meter(value(1100))]] * 4],
     "meter.stop-data": [change("StopTxnSampledData", ""), change("StopTxnAlignedData", ""),
                         stop(transactionData=meter(value(1)).payload["meterValue"])],
     "trigger.nothing-sent": [trigger("StatusNotification"), LATER],
-    "trigger.message-first": around(trigger("MeterValues", connectorId=1), meter(value(1, context="Trigger"))),
+    "trigger.message-first":
+        around(trigger("MeterValues", connectorId=1), meter(value(1, context="Trigger"))),
     "remote-stop.ignored": [CHARGING, REMOTE_STOP, LATER],
     "remote-stop.reason": [CHARGING, REMOTE_STOP, stop()],
     "remote-stop.not-running": [CHARGING, stop(), REMOTE_STOP],
@@ -108,8 +113,10 @@ BY_CHARGER = {
     "reservation.id-missing": [reserve(), start()],
     "reservation.other-tag": [reserve(), start(idTag="OTHER")],
     "reservation.wrongly-accepted": [status("Faulted"), 200, reserve()],
-    "reservation.cancel-refused": [UP, reserve(), status("Reserved"), cs("CancelReservation", "Rejected", reservationId=3)],
-    "data-transfer.stray-data": [cs("DataTransfer", {"status": "UnknownVendorId", "data": "x"}, vendorId="v")],
+    "reservation.cancel-refused":
+        [UP, reserve(), status("Reserved"), cs("CancelReservation", "Rejected", reservationId=3)],
+    "data-transfer.stray-data":
+        [cs("DataTransfer", {"status": "UnknownVendorId", "data": "x"}, vendorId="v")],
     "local-list.version-mismatch": [send_list(2), cs("GetLocalListVersion", {"listVersion": 1})],
     "local-list.stale-accepted": [send_list(2), send_list(2, "Differential")],
     "profile.misplaced-accepted": [UP, install("TxProfile", transactionId=7)],
@@ -143,12 +150,14 @@ BY_NOBODY = {"frame.garbled": [Raw("cp", '[2,"a","Authorize",{"idTag":**TAG**}]'
 
 def tb(name, answer="Accepted", **data):
     text = json.dumps({"Timestamp": FIXED, **data})
-    return cp("DataTransfer", {"status": answer}, vendorId="TB", messageId=f"{name}StatusNotification", data=text)
+    return cp("DataTransfer", {"status": answer}, vendorId="TB", messageId=f"{name}StatusNotification",
+        data=text)
 
 
 def electrics(volts=600, drawn=310_000, reactive=0):
     outlet, inlet = {"location": "Outlet"}, {"location": "Inlet"}
-    return meter(value(volts, "Voltage", **outlet), value(500, "Current.Import", **outlet), watts(drawn, **inlet),
+    return meter(value(volts, "Voltage", **outlet), value(500, "Current.Import", **outlet),
+        watts(drawn, **inlet),
                  value(reactive, "Power.Reactive.Import", **inlet))
 
 
@@ -163,7 +172,8 @@ UNDER_TB = {
     "tb.status-error-code": [status("Faulted", errorCode="OtherError", vendorId="V", vendorErrorCode="")],
     "tb.vehicle-status-form": [tb("Vehicle")],
     "tb.charger-status-form": [tb("Charger", mode="Magic")],
-    "tb.charger-status-boot": [TB_BOOT, [status("Available", n, vendorId="V", vendorErrorCode="") for n in (0, 1)], LATER],
+    "tb.charger-status-boot":
+        [TB_BOOT, [status("Available", n, vendorId="V", vendorErrorCode="") for n in (0, 1)], LATER],
     "tb.charger-status-start": [start(idTag=VIN), stop(reason="Local")],
     "tb.status-understood": [tb("Charger", "UnknownVendorId")],
     "tb.reservation-advertised": [read("SupportedFeatureProfiles", "Core,Reservation", True)],

@@ -1,7 +1,7 @@
 """What the text in front of a frame says: which program wrote it, when, for which station, and which way."""
 
 import re
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import NamedTuple
 
 # A frame's `sender` is one of these, or a table's own label, until `roles` has worked out who is who.
@@ -37,7 +37,7 @@ LAYOUTS = (
     ),
     _layout(
         "Python ocpp",
-        r"(?:^|\s)(?:[A-Z]+:ocpp:)?(?P<station>\S*):\s+WAY",
+        r"^(?:.*\s|)(?:[A-Z]+:ocpp:)?(?P<station>\S*):\s+WAY",
         {"receive message": IN, "send": OUT},
     ),
     _layout("evcc", r"TRACE\s+[\d/]+\s+[\d:]+\s+WAY\s+(?P<station>.*):", _GO_WORDS),
@@ -59,6 +59,7 @@ NEW_LINK = re.compile(
     r"|SYS> (?:Connected|Disconnected)|\): (?:Disconnected|Connected(?: \(path: (?P<path>[^)]*)\)| to url))"
 )
 
+_EPOCH = datetime.fromisoformat("1970-01-01")
 _TIME = re.compile(r"(\d{4}[-/]\d\d[-/]\d\d)[T\s]\s?(\d\d:\d\d:\d\d(?:[.,]\d+)?(?:Z|[+-]\d\d:?\d\d)?)")
 _WAY = re.compile(
     r"(?<![a-z])(?:(receiv\w*|recv|rcvd?|rx|in|incoming|inbound)|sen[dt]\w*|tx|out|outgoing|outbound)(?![a-z])"
@@ -81,11 +82,9 @@ def time_in(text: str) -> float | None:
         moment = datetime.fromisoformat(f"{found[1].replace('/', '-')}T{found[2]}")
     except ValueError:
         return None
-    return (
-        (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
-        if 1 < moment.year < 9999
-        else None
-    )
+    if not 1 < moment.year < 9999:
+        return None
+    return moment.timestamp() if moment.tzinfo else (moment - _EPOCH).total_seconds()
 
 
 def guess(prefix: str) -> tuple[str, str] | None:

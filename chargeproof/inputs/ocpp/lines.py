@@ -32,16 +32,19 @@ _MORE_JSON = re.compile(r'\s*(?:$|[\]{}",:]|\[\s*(?:$|[{"\]])|(?:-?[\d.]+|true|f
 _DECODER = json.JSONDecoder()
 
 
-def _whole(text: str) -> str | None:
-    """The frame at the start of the text, without what the logger put after it."""
+def _fill(frame: Frame, text: str) -> bool:
+    """Takes the JSON at the start of the text, without what the logger put after it. False if there is
+    none.
+    """
+    frame.text = text
     try:
-        orjson.loads(text)
+        frame.parsed = (text, orjson.loads(text))
     except orjson.JSONDecodeError:
         try:
-            return text[: _DECODER.raw_decode(text)[1]]
+            frame.text = text[: _DECODER.raw_decode(text)[1]]
         except (ValueError, RecursionError):
-            return None
-    return text
+            return False
+    return True
 
 
 def _unwrapped(line: str) -> str:
@@ -129,14 +132,14 @@ class LineReader:
         if frame is None:
             return None
         frame.ts = time_in(prefix)
-        if frame.connection is None:
+        if frame.connection is None and (self.link or self.links):
             frame.connection = max(self.links.get(frame.station, 0), self.link or 0) or None
         if self.guessed and '\\"' in text[:8]:
             with suppress(ValueError):
                 text = _DECODER.raw_decode(f'"{text}"')[0].encode(errors="replace").decode()
-        if start and (whole := _whole(text)):
+        if start and _fill(frame, text):
             # The websockets package takes out the middle, which can leave valid JSON.
-            frame.text, frame.cut = whole, "TEXT" in prefix and "..." in whole
+            frame.cut = self.guessed and "TEXT" in prefix and "..." in frame.text
             return frame
         self._begin(frame, text, prefix.rstrip("<-> "))
         return None
@@ -188,8 +191,7 @@ class LineReader:
     def _close(self) -> Iterator[Frame]:
         frame, self.open, text = self.open, None, "".join(self.parts).strip()
         assert frame is not None
-        whole = _whole(text) if text.startswith("[") else None
-        frame.text, frame.cut = whole or text, not whole
+        frame.cut = not (_fill(frame, text) and text.startswith("["))
         if not self.guessed:
             self.tally.used += len(self.parts)
             yield frame

@@ -56,7 +56,7 @@ def encode(*elements: object) -> str:
 
 
 def parse(frame: Frame) -> Message:
-    data = _load(frame.text)
+    data = _load(frame)
     if type(data) is not list or len(data) < 2:
         raise Unreadable(
             "shape", f"the frame is {show(data, 60)}, not an array that starts with a type and an id"
@@ -89,11 +89,12 @@ def is_garbled(text: str) -> bool:
     return False
 
 
-def _load(text: str) -> object:
+def _load(frame: Frame) -> object:
+    text, parsed, frame.parsed = frame.text, frame.parsed, None
     if len(text) > MAX_FRAME_BYTES:
         raise Unreadable("limit", f"the frame has {len(text):,} characters")
     try:
-        data = orjson.loads(text)
+        data = parsed[1] if parsed and parsed[0] is text else orjson.loads(text)
     except orjson.JSONDecodeError as error:
         if "depth" in error.msg or "recursion" in error.msg:
             raise Unreadable("limit", f"the frame nests deeper than {MAX_DEPTH} levels") from None

@@ -47,6 +47,10 @@ class Channel:
     is_register: bool
 
 
+Labels = dict[int, tuple[Payload, Channel]]
+MAX_LABELS = 32
+
+
 @dataclass(slots=True)
 class Sample:
     ts: float | None
@@ -58,7 +62,9 @@ class Sample:
         """The overall value, or else the sum of the phases. Without a location, the outlet comes first."""
         if (direct := self.values.get((measurand, location or "Outlet", None))) is not None:  # type: ignore[call-overload]
             return direct  # type: ignore[no-any-return]
-        found = {q: value for q, value in self.values.items() if q.measurand == measurand and q.phase != "N"}
+        found = {q: value for q, value in self.values.items() if q[0] == measurand and q[2] != "N"}
+        if not found:
+            return None
         places = [quantity.location for quantity in found]
         place = location or ("Outlet" if "Outlet" in places else next(iter(places), None))
         here = {quantity.phase: value for quantity, value in found.items() if quantity.location == place}
@@ -66,8 +72,11 @@ class Sample:
 
     def phase_current(self, measurand: str = CURRENT) -> float | None:
         """The highest phase at the outlet, or else the one value given there."""
+        values = self.values.items()
         found = {
-            q.phase: v for q, v in self.values.items() if q[:2] == (measurand, "Outlet") and q.phase != "N"
+            phase: v
+            for (name, at, phase), v in values
+            if name == measurand and at == "Outlet" and phase != "N"
         }
         return max((value for phase, value in found.items() if phase), default=found.get(None))
 
@@ -98,27 +107,36 @@ def _channel(
     )
 
 
-def read_samples(meter_values: list[Payload], default_location: str = "Outlet") -> list[Sample]:
-    samples = []
+def read_samples(
+    meter_values: list[Payload], default_location: str = "Outlet", last: Labels | None = None
+) -> list[Sample]:
+    """`last` keeps a station's labels from call to call: comparing them is quicker than reading them."""
+    samples, last = [], {} if last is None else last
     for element in meter_values:
         channels: list[Channel] = []
         values: dict[Quantity, float] = {}
         not_numbers: list[tuple[Channel, str]] = []
-        for entry in element["sampledValue"]:
-            get = entry.get
-            channel = _channel(
-                get("measurand", ENERGY),
-                get("location"),
-                get("phase"),
-                get("unit"),
-                get("context", PERIODIC),
-                get("format"),
-                default_location,
-            )
+        for place, entry in enumerate(element["sampledValue"]):
+            text, known = entry["value"], last.get(place)
+            if known:
+                labels, channel = known
+                labels["value"] = text
+            if not known or labels != entry:
+                get = entry.get
+                channel = _channel(
+                    get("measurand", ENERGY),
+                    get("location"),
+                    get("phase"),
+                    get("unit"),
+                    get("context", PERIODIC),
+                    get("format"),
+                    default_location,
+                )
+                if place < MAX_LABELS:
+                    last[place] = (dict(entry), channel)
             channels.append(channel)
             if channel.signed:
                 continue
-            text = entry["value"]
             try:
                 number = float(text) * channel.scale
             except ValueError:

@@ -26,7 +26,7 @@ SAMPLED = shall(
 )
 RHYTHM = should("meter.interval", "OCPP.3.16", "Periodic readings are MeterValueSampleInterval apart")
 STOP_DATA = shall("meter.stop-data", "OCPP.3.16", "With both StopTxn lists empty, a stop has no readings")
-SWITCHED_OFF = should("meter.switched-off", "OCPP.3.16", "A sample interval of 0 ends periodic readings")
+SWITCHED_OFF = should("meter.not-switched-off", "OCPP.3.16", "A sample interval of 0 ends periodic readings")
 NOT_RESET = should(
     "meter.register-reset", "OCPP.4.8", "The register runs on from one transaction to the next"
 )

@@ -5,7 +5,7 @@ from chargeproof.model.text import show
 from chargeproof.model.times import parse_time
 from chargeproof.protocols.ocpp16.check import Check
 from chargeproof.protocols.ocpp16.frames import ERROR, Message
-from chargeproof.protocols.ocpp16.meter import read_samples
+from chargeproof.protocols.ocpp16.meter import Labels, read_samples
 from chargeproof.protocols.ocpp16.station import ENDED_TRANSACTIONS_KEPT, MAX_CONNECTORS, Transaction
 
 CONNECTOR = shall("transaction.connector", "OCPP.4.8", "A transaction starts on a connector above 0")
@@ -42,6 +42,7 @@ _QUEUED = ("MeterValues", "StartTransaction", "StopTransaction")
 class Transactions(Check):
     def prepare(self) -> None:
         self.default_location = self.talk.options.get("default_location", "Outlet")
+        self.labels: Labels = {}
         self.refusal: tuple[str, Message] | None = None
         self.confirmed_stop: Message | None = None
         self.failed: tuple[Message, int] | None = None
@@ -111,7 +112,7 @@ class Transactions(Check):
         transaction = self.station.running.get(connector)
         if named is not None and (transaction is None or transaction.id != named):
             transaction = self._judge_strange_id(call, named, transaction)
-        samples = read_samples(call.payload["meterValue"], self.default_location)
+        samples = read_samples(call.payload["meterValue"], self.default_location, self.labels)
         if transaction and named is None and samples:
             # Without an id, only the time ties a reading to the transaction.
             stamp = samples[0].ts
