@@ -1,6 +1,6 @@
 """What was seen on a link: its opening, its frames and its end."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import orjson
 
@@ -21,6 +21,13 @@ class Frame:
     binary: bool = False
     cut: bool = False
     """Shortened or damaged by whoever logged it, so its text proves nothing."""
+    opening: "Handshake | None" = None
+    """The upgrade that came just before it."""
+    marker: bool = False
+    """No frame at all. It stands for an `opening` or a `closure`, or with `cut` for frames that were lost."""
+    closure: "Closure | None" = None
+    parsed: tuple[str, object] | None = field(default=None, compare=False, repr=False)
+    """A text and its JSON, from a reader that had to parse it anyway."""
 
     def to_json_line(self) -> bytes:
         record: dict[str, object] = {
@@ -34,6 +41,9 @@ class Frame:
             "provoked": self.provoked,
             "binary": self.binary,
             "cut": self.cut,
+            "opening": self.opening,
+            "marker": self.marker,
+            "closure": self.closure,
         }
         record.update((key, value) for key, value in extras.items() if value)
         return orjson.dumps(record, option=orjson.OPT_APPEND_NEWLINE)

@@ -56,7 +56,7 @@ def encode(*elements: object) -> str:
 
 
 def parse(frame: Frame) -> Message:
-    data = _load(frame.text)
+    data = _load(frame)
     if type(data) is not list or len(data) < 2:
         raise Unreadable(
             "shape", f"the frame is {show(data, 60)}, not an array that starts with a type and an id"
@@ -80,11 +80,21 @@ def parse(frame: Frame) -> Message:
     return Message(frame, ERROR, message_id, "", data[4], data[2], data[3])
 
 
-def _load(text: str) -> object:
+def is_garbled(text: str) -> bool:
+    """Broken in the middle, where a logger's limit would have taken the end or left dots."""
+    try:
+        orjson.loads(text)
+    except orjson.JSONDecodeError as error:
+        return error.pos < len(text) - 1 and text.endswith("]") and "..." not in text and "…" not in text
+    return False
+
+
+def _load(frame: Frame) -> object:
+    text, parsed, frame.parsed = frame.text, frame.parsed, None
     if len(text) > MAX_FRAME_BYTES:
         raise Unreadable("limit", f"the frame has {len(text):,} characters")
     try:
-        data = orjson.loads(text)
+        data = parsed[1] if parsed and parsed[0] is text else orjson.loads(text)
     except orjson.JSONDecodeError as error:
         if "depth" in error.msg or "recursion" in error.msg:
             raise Unreadable("limit", f"the frame nests deeper than {MAX_DEPTH} levels") from None
