@@ -2,6 +2,7 @@
 
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+from chargeproof.model.gate import waived
 from chargeproof.model.result import Result
 from chargeproof.model.text import printable
 from chargeproof.reports.wording import describe_case, describe_finding
@@ -10,6 +11,7 @@ from chargeproof.reports.wording import describe_case, describe_finding
 def render_junit(result: Result) -> bytes:
     root = Element("testsuites", name=printable(result.title))
     requirements = {row.id: row for row in result.requirements}
+    excused = waived(result)
     suites: dict[str, Element] = {}
 
     def add(suite: str, name: str, tag: str | None, message: str, text: str = "", seconds: float = 0) -> None:
@@ -26,6 +28,7 @@ def render_junit(result: Result) -> bytes:
     for case in result.cases:
         # A case that did not run blocks the verdict, so a CI server must not show it as a harmless skip.
         tag = {"failed": "failure", "not-run": "error", "not-applicable": "skipped"}.get(case.outcome)
+        tag = "skipped" if tag and case.id in excused else tag
         message = case.findings[0].message if case.outcome == "failed" and case.findings else case.reason
         add(
             case.suite,
@@ -38,6 +41,8 @@ def render_junit(result: Result) -> bytes:
     for row in result.requirements:
         found = [finding for finding in result.findings if row.id in finding.requirements]
         tag = {"failed": "failure", "not-run": "skipped", "not-applicable": "skipped"}.get(row.outcome)
+        blocking = [finding for finding in found if finding.level == "fail" and finding.rule not in excused]
+        tag = "skipped" if tag and found and not blocking else tag
         text = "\n".join(describe_finding(finding, requirements) for finding in found[:50])
         add(
             "requirements",
@@ -46,6 +51,17 @@ def render_junit(result: Result) -> bytes:
             found[0].message if found else row.reason or row.outcome,
             text,
         )
+    for finding in result.findings:
+        if not finding.requirements:
+            add(
+                "findings",
+                f"{finding.rule} {finding.message}",
+                "failure" if finding.level == "fail" else None,
+                finding.message,
+            )
+    for item in result.inspection:
+        tag = {"failed": "failure", "not-run": "error", "not-applicable": "skipped"}.get(item.outcome)
+        add("inspection", item.id, tag, item.reason or f"{item.value} ({item.limit or 'yes or no'})")
     for number, problem in enumerate(result.problems, 1):
         add("problems", f"problem {number}", "error", problem)
     for element in (root, *suites.values()):

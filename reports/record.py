@@ -1,5 +1,8 @@
 """The acceptance record: one HTML file with no script and no outside reference."""
 
+import base64
+from collections import Counter
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -7,11 +10,13 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from chargeproof.model.finding import Finding
+from chargeproof.model.gate import blockers, waived
 from chargeproof.model.result import Result
 from chargeproof.model.text import printable
 from chargeproof.reports import plots
 from chargeproof.reports.transcript import Row, case_rows, stretch
-from chargeproof.reports.wording import place, tally
+from chargeproof.reports.translation import translator
+from chargeproof.reports.wording import OUTCOMES, place
 
 SHOWN_FINDINGS = 500
 
@@ -30,7 +35,7 @@ def _templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(plots=plots, place=place, tally=tally)
+    environment.globals.update(plots=plots, place=place, OUTCOMES=OUTCOMES)
     return environment
 
 
@@ -38,6 +43,13 @@ def _before_the_cases(result: Result, name: str, folder: Path) -> list[Row]:
     last = min((case.first_line for case in result.cases if case.transcript == name), default=0) - 1
     notes = result.notes if len(result.transcripts) == 1 else []
     return stretch(folder / Path(name).name, 1, last, notes) if result.cases else []
+
+
+def _data_uri(path: Path) -> str:
+    with suppress(OSError):
+        kind = "png" if path.suffix == ".png" else "jpeg"
+        return f"data:image/{kind};base64,{base64.b64encode(path.read_bytes()).decode()}"
+    return ""
 
 
 def render_record(result: Result, folder: Path) -> str:
@@ -63,6 +75,12 @@ def render_record(result: Result, folder: Path) -> str:
         .get_template("record.html")
         .render(
             result=result,
+            t=translator(result.language),
+            blockers=blockers(result),
+            waived=waived(result),
+            counts=lambda rows: Counter(row.outcome for row in rows),
+            photograph=lambda name: _data_uri(folder / Path(name).name),
+            attempts=[(case, case_rows(case, folder)) for case in result.attempts],
             requirements={row.id: row for row in result.requirements},
             findings=findings,
             findings_of=findings_of,

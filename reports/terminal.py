@@ -119,6 +119,14 @@ class Terminal:
                     and not (result.partial and row.outcome == "not-run")
                 ):
                     self._print(f"{row.id:<16}", (f"{row.outcome:<15}", _STYLES[row.outcome]), row.title)
+        for entry in result.inspection:
+            if entry.outcome == "failed" or (entry.outcome == "not-run" and entry.value):
+                self._print(
+                    (f"Inspection {entry.outcome}: ", _STYLES[entry.outcome]),
+                    printable(f"{entry.id} is {entry.value} ({entry.limit or 'yes or no'}). {entry.reason}"),
+                )
+        for unit in result.units:
+            self._print(printable(f"{unit.unit}: {'; '.join(unit.blockers) or 'accepted'}"))
         reasons = Counter(case.reason for case in result.cases if case.outcome == "not-run")
         for reason, count in reasons.most_common(8):
             if reason not in result.problems:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import Protocol
 
 from chargeproof.model.finding import Finding
+from chargeproof.model.gate import waived
 from chargeproof.model.result import CaseResult, Result
 from chargeproof.model.text import counted, printable
 
@@ -54,4 +55,8 @@ def summary_line(result: Result) -> str:
     failures = sum(finding.level == "fail" for finding in result.findings)
     findings = f"{counted(failures, 'failure')}, {counted(len(result.findings) - failures, 'warning')}"
     cases = f" Cases: {tally(case.outcome for case in result.cases)}." if result.cases else ""
-    return f"{verdict}.{cases} Findings: {findings}."
+    inspection = (
+        f" Inspection: {tally(item.outcome for item in result.inspection)}." if result.inspection else ""
+    )
+    waivers = f" Waived: {len(waived(result))}." if waived(result) else ""
+    return f"{verdict}.{cases} Findings: {findings}.{inspection}{waivers}"

@@ -13,7 +13,7 @@ from chargeproof.bench.actions import Action, Driver, Effect
 from chargeproof.bench.cases import Case
 from chargeproof.bench.journal import Journal
 from chargeproof.bench.settings import S
-from chargeproof.bench.undo import Undo
+from chargeproof.bench.undo import Recipe, Undo
 from chargeproof.model.finding import Findings
 from chargeproof.model.profile import Profile
 from chargeproof.model.requirement import Rule
@@ -25,7 +25,13 @@ from chargeproof.simulators.faults import Catalogue
 
 class Bench(Generic[S]):
     def __init__(
-        self, suite: "Suite[S]", settings: S, profile: Profile, out: Path, terminal: Terminal
+        self,
+        suite: "Suite[S]",
+        settings: S,
+        profile: Profile,
+        out: Path,
+        terminal: Terminal,
+        resumed: bool = False,
     ) -> None:
         self.suite, self.settings, self.profile, self.out, self.terminal = (
             suite,
@@ -36,7 +42,7 @@ class Bench(Generic[S]):
         )
         self.mask = Masker(settings.secrets())
         self.findings = Findings(profile)
-        self.journal = Journal(out / f"transcript-{suite.name}.jsonl", self.mask)
+        self.journal = Journal(out / f"transcript-{suite.name}.jsonl", self.mask, resumed)
         self.undo = Undo()
         self.driver = self._driver()
         """A rig that starts a simulator puts a SimulatorDriver here."""
@@ -65,6 +71,7 @@ class Bench(Generic[S]):
         """Call it before a change that cannot be put back."""
         if change not in self.undo.lasting:
             self.undo.lasting.append(change)
+            self.undo.on_change()
             self.tell(f"This cannot be put back. {change}")
 
 
@@ -89,6 +96,16 @@ class Rig(ABC, Generic[S]):
 
     async def before(self, case: Case) -> None:
         """May raise CouldNotTest or NotApplicable."""
+
+    def unit(self) -> dict[str, str]:
+        """The implementation's identity as it stands now. `Serial number` and `Firmware` guard a resumed
+        run.
+        """
+        return {}
+
+    async def recover(self, recipes: Mapping[str, Recipe | None]) -> None:
+        """Puts back what a run that crashed had changed, and has the implementation say who it is."""
+        self.bench.undo.lasting += [f"{what}: the run crashed" for what in recipes]
 
     def finish(self, result: Result) -> None:
         """Lets the rules conclude, and adds the unit's identity, tables and plots."""

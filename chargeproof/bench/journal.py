@@ -16,13 +16,20 @@ RECENT_FRAMES = 200
 
 
 class Journal:
-    def __init__(self, path: Path, mask: Masker) -> None:
+    def __init__(self, path: Path, mask: Masker, append: bool = False) -> None:
         self.path, self.mask = path, mask
         self.lines = 0
         self.notes: list[Note] = []
         self.problem = ""
         self._recent: deque[Excerpt] = deque(maxlen=RECENT_FRAMES)
-        self._file = path.open("wb", buffering=0)
+        self._file = path.open("a+b" if append else "wb", buffering=0)
+        if append:
+            with path.open("rb") as earlier:
+                whole = [len(line) for line in earlier if line.endswith(b"\n")]
+            self._file.truncate(sum(whole))
+            self.lines = len(whole)
+        # Keeps the connections of one sitting apart from those of the last.
+        self._connections_before = self.lines
 
     def record(
         self,
@@ -38,6 +45,7 @@ class Journal:
         self.lines += 1
         moment = now()
         text = self.mask(text.encode(errors="replace").decode())
+        connection = connection and connection + self._connections_before
         frame = Frame(moment, sender, station, text, self.lines, connection, provoked, binary)
         self._recent.append(
             Excerpt(line=self.lines, sender=sender, time=format_time(moment), text=shorten(text, 1200))

@@ -4,69 +4,51 @@ import asyncio
 import inspect
 import shlex
 import traceback
-from collections.abc import Coroutine, Mapping, Sequence
+from collections.abc import Coroutine, Mapping
 from contextlib import AsyncExitStack
 from pathlib import Path
 from typing import Any
 
 from chargeproof.bench import expect
-from chargeproof.bench.bench import Bench, Suite
-from chargeproof.bench.cases import Case, cases_of, select
+from chargeproof.bench.bench import Bench
+from chargeproof.bench.cases import Case
 from chargeproof.bench.expect import Failed, Mismatch, NotApplicable
-from chargeproof.bench.settings import Settings, load
+from chargeproof.bench.paperwork import project_of
+from chargeproof.bench.plan import Plan
+from chargeproof.bench.progress import Entry, Progress, progress_file
+from chargeproof.bench.settings import load
 from chargeproof.bench.suites import suite_named
 from chargeproof.model.errors import BadInput, CouldNotTest
 from chargeproof.model.finding import Finding
-from chargeproof.model.profile import load_profile
 from chargeproof.model.result import CaseResult, Result
-from chargeproof.model.text import printable, shorten, unknown_choice
+from chargeproof.model.text import printable, shorten
 from chargeproof.model.times import format_time
 from chargeproof.model.verdict import conclude, outcome_of
 from chargeproof.reports.terminal import Terminal
 from chargeproof.simulators import clock
 from chargeproof.simulators.ocpp.link import LinkLost
 
+__all__ = ["INTERRUPTED", "Plan", "Session", "run_suite"]
+
 INTERRUPTED = "The run was interrupted."
-
-
-class Plan:
-    """A suite with its settings checked and its cases chosen. Nothing has been touched yet."""
-
-    def __init__(self, suite: Suite[Any], settings: Settings, command: Sequence[str] = ()) -> None:
-        self.suite, self.settings = suite, settings
-        self.command = command or ("chargeproof", "run", suite.name)
-        if settings.suite not in (None, suite.name):
-            raise BadInput(f"The bench file is for the suite {settings.suite}, not {suite.name}.")
-        for what, given, known in (
-            (
-                f"profile of the suite {suite.name} called",
-                [settings.profile or suite.profiles[0]],
-                suite.profiles,
-            ),
-            ("opt-in", settings.allow, (*suite.opt_ins, "all")),
-            ("fault or variant", settings.faults, suite.faults.entries),
-        ):
-            if wrong := [name for name in given if name not in known]:
-                raise BadInput(unknown_choice(what, wrong[0], known))
-        if settings.faults and not settings.simulate:
-            raise BadInput("Only the simulator can show a fault. Add --simulate.")
-        self.profile = load_profile(settings.profile or suite.profiles[0])
-        self.cases = [case for case in cases_of(suite.name) if case.requirements(self.profile)]
-        self.selected = select(self.cases, self.profile, settings.only)
 
 
 class Session:
     def __init__(self, plan: Plan, out: Path, terminal: Terminal) -> None:
         self.plan, self.terminal = plan, terminal
         settings = plan.settings
-        self.bench = Bench(plan.suite, settings, plan.profile, out, terminal)
+        self.bench = Bench(plan.suite, settings, plan.profile, out, terminal, plan.earlier is not None)
         self.rig = plan.suite.rig(self.bench)
         self.result = Result(title=plan.suite.title, stage=settings.stage, simulated=settings.simulate)
-        self._runner = clock.runner(virtual=settings.simulate and not settings.real_time)
+        virtual = settings.simulate and not settings.real_time
+        self._runner = clock.runner(virtual)
+        self.progress = Progress(progress_file(out, plan.suite.name), plan.earlier, durable=not virtual)
+        self._counts: list[int] = []
+        self._done = 0
         self._stack = AsyncExitStack()
         self._task: asyncio.Task[None] | None = None
         self._started = False
-        self._restoring = False
+        self._restoring = self._another_unit = False
         self._halted = ""
         self._heard: list[Finding] = []
         self.bench.findings.listeners.append(self._hear)
@@ -92,25 +74,85 @@ class Session:
             self._task = None
 
     def run(self, case: Case) -> CaseResult:
+        if not self._started:
+            self._runner.run(self._start())
+        self._done += 1
+        kept = self.progress.state.finished.get(case.id)
+        if kept and (
+            self._halted or not (kept.case.outcome == "not-run" or (self.plan.retest and kept.failed))
+        ):
+            return kept.case
+        if self._halted:
+            self.result.cases.append(self._runner.run(self._run(case)))
+            return self.result.cases[-1]
+        self.progress.write(Entry(began=case.id))
         result = self._runner.run(self._run(case))
-        self.result.cases.append(result)
-        if not (self._halted and result.reason == self._halted):
-            self.terminal.case_ended(
-                result, self.plan.profile, len(self.result.cases), len(self.plan.selected)
-            )
+        self._save(result)
+        self.terminal.case_ended(result, self.plan.profile, self._done, len(self.plan.selected))
         return result
 
+    def _save(self, case: CaseResult | None) -> None:
+        found = self.bench.findings.all()
+        before = self._counts + [0] * (len(found) - len(self._counts))
+        news = [
+            f.model_copy(update={"count": f.count - old})
+            for f, old in zip(found, before, strict=True)
+            if f.count > old
+        ]
+        self._counts, state = [finding.count for finding in found], self.progress.state
+        exercised, unit = sorted(self.bench.findings.exercised() - state.exercised), self.rig.unit()
+        self.progress.write(
+            Entry(
+                case=case, rule_findings=news, exercised=exercised, unit=unit if unit != state.unit else None
+            )
+        )
+
+    def _save_undo(self) -> None:
+        undo, state = self.bench.undo, self.progress.state
+        self.progress.write(
+            Entry(
+                undo=dict(undo.recipes), lasting=list(undo.lasting) if undo.lasting != state.lasting else None
+            )
+        )
+
     async def _start(self) -> None:
-        self._started, self.result.started = True, format_time(clock.now())
+        self._started = True
+        self.progress.write(Entry(format=1, profile=self.plan.profile.name, started=format_time(clock.now())))
+        self.bench.undo.lasting = list(self.progress.state.lasting)
         try:
             if not self._halted:
                 await self._interruptible(self.rig.start(self._stack))
+            if self.plan.earlier and not self._halted:
+                await self._interruptible(self._resume())
+            self.bench.undo.on_change = self._save_undo
+            self._save_undo()
         except (CouldNotTest, BadInput, Failed) as error:
             self._halted = self.bench.mask(str(error))
 
+    async def _resume(self) -> None:
+        state = self.progress.state
+        was, now = state.unit, self.rig.unit()
+        # What was to be put back on one unit must not be done to another.
+        if all(was.get(key, now[key]) == now[key] for key in ("Station", "Serial number") if key in now):
+            await self.rig.recover(state.undo)
+        now = self.rig.unit()
+        changed = {
+            key: f"{key} was {was[key]} and is {now.get(key, 'unknown')}"
+            for key in was
+            if was[key] != now.get(key)
+        }
+        if other := changed.get("Serial number") or changed.get("Station"):
+            self._another_unit = True
+            raise CouldNotTest(f"This is another unit, so the run is not resumed: {other}.")
+        ours = any(case.id == state.unfinished and case.opt_in == "firmware" for case in self.plan.cases)
+        if changed and not ours:
+            self.bench.tell(
+                f"{'; '.join(changed.values())}. Every case runs again; the earlier attempts are kept."
+            )
+            self.progress.write(Entry(start_over=True))
+        self.bench.tell(f"Resumed, with {len(state.finished)} cases finished before.")
+
     async def _run(self, case: Case) -> CaseResult:
-        if not self._started:
-            await self._start()
         journal, began = self.bench.journal, clock.now()
         self.result.notes += journal.take_notes()
         result = CaseResult(
@@ -212,19 +254,35 @@ class Session:
         bench, result, plan = self.bench, self.result, self.plan
         bench.journal.close()
         result.notes += bench.journal.take_notes()
-        result.problems += [problem for problem in (self._halted, bench.journal.problem) if problem]
-        result.partial = bool(plan.settings.only) or len(result.cases) < len(plan.cases)
+        state = self.progress.state
+        troubles = (self._halted, bench.journal.problem, self.progress.problem)
+        result.problems += [problem for problem in troubles if problem]
+        ran = {case.id: case for case in result.cases} | {
+            name: done.case for name, done in state.finished.items()
+        }
+        result.cases, result.attempts = (
+            [ran[case.id] for case in plan.cases if case.id in ran],
+            state.attempts,
+        )
+        result.partial = len(result.cases) < len(plan.cases) or bool(plan.settings.only and not plan.earlier)
         result.not_restored = [printable(bench.mask(text)) for text in bench.undo.not_restored()]
+        result.started, result.language = state.started, plan.settings.language
+        result.unit = state.unit if self._another_unit or not result.unit else result.unit
+        result.project = project_of(plan.settings, plan.profile, state.started)
         result.transcripts = [bench.journal.path.name]
         result.settings = _masked(plan.settings.model_dump(mode="json", exclude_none=True), bench)
-        return conclude(
-            result, bench.findings, {case.id: case.requirements(plan.profile) for case in plan.cases}
-        )
+        bench.findings.witnessed |= state.exercised
+        planned = {case.id: case.requirements(plan.profile) for case in plan.cases}
+        conclude(result, bench.findings, planned, state.rule_findings() if plan.earlier else None)
+        return plan.paperwork.settle(result, bench.out)
 
     async def _close(self) -> None:
         async with self._stack:
             self.result.finished = format_time(clock.now())
             self.rig.finish(self.result)
+            if self._done and not self._another_unit and (self.rig.unit() or not self._halted):
+                self._save(None)
+        self.progress.close()
 
 
 def _masked(value: Any, bench: Bench[Any]) -> Any:

@@ -2,19 +2,18 @@
 
 import json
 import textwrap
-import tomllib
 from collections.abc import Mapping
+from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar, get_args
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr, ValidationError, ValidationInfo
 
-from chargeproof.inputs.text import read_text
+from chargeproof.inputs.toml import read_toml
+from chargeproof.model.acceptance import Language
 from chargeproof.model.errors import BadInput
 from chargeproof.model.text import show, unknown_choice
 from chargeproof.simulators.network import check_url, parse_address
-
-MAX_BENCH_BYTES = 2**20
 
 
 def _existing_file(path: Path, info: ValidationInfo) -> Path:
@@ -40,6 +39,7 @@ File = Annotated[Path, Field(strict=False), AfterValidator(_existing_file)]
 Secret = Annotated[SecretStr, Field(strict=False)]
 """Masked wherever it would be written."""
 HostAndPort = Annotated[str, AfterValidator(_address)]
+Day = Annotated[date, Field(strict=False)]
 Seconds = Annotated[float, Field(gt=0, le=86_400, allow_inf_nan=False)]
 
 
@@ -67,6 +67,18 @@ class Settings(BaseModel):
     simulate: bool = setting(False, "Test the built-in simulator in place of a real implementation.")
     faults: list[str] = setting([], "Faults or variants for that simulator to show.")
     real_time: bool = setting(False, "Let a simulated run take as long as a real one.")
+    waivers: File | None = setting(None, "Known failures, each with a reason and an expiry.", "waivers.toml")
+    inspection: File | None = setting(None, "The inspection sheet, which then counts too.", "inspection.xlsx")
+    language: Language = setting("en", "The language of the record: en or es.")
+    project: str | None = setting(None, "For the record: the project or contract.", "Line H16")
+    client_name: str | None = setting(None, "Who accepts the unit.", "Transit operator")
+    site_name: str | None = setting(None, "Where the test takes place.", "Test bay 2")
+    tester: str | None = setting(None, "Who runs it.", "Name, company")
+    witnesses: list[str] = setting([], "Who watches it. Each gets a signature block.", ["Name, company"])
+    first_tested_on: Day | None = setting(
+        None, "A FAT's deadline counts from it. By default, this run.", "2026-03-02"
+    )
+    installed_on: Day | None = setting(None, "A SAT's deadline counts from it.", "2026-03-02")
 
     def secrets(self) -> list[str]:
         return [value.get_secret_value() for _, value in self if isinstance(value, SecretStr)]
@@ -79,18 +91,9 @@ def reveal(secret: SecretStr | None) -> str | None:
 S = TypeVar("S", bound=Settings)
 
 
-def read_bench_file(path: Path) -> dict[str, Any]:
-    text = read_text(path, MAX_BENCH_BYTES).content
-    try:
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
-    except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
-        hint = " Write a Windows path in single quotes." if "\\" in text else ""
-        raise BadInput(f"{path} is not valid TOML: {error}.{hint}") from None
-
-
 def load(model: type[S], flags: Mapping[str, Any], path: Path | None = None) -> S:
     """Flags override the file."""
-    from_file = read_bench_file(path) if path else {}
+    from_file = read_toml(path) if path else {}
     folders = {key: path.parent for key in from_file if path and key not in flags}
     try:
         return model.model_validate(from_file | dict(flags), context=folders)

@@ -4,7 +4,7 @@ import html
 import os
 import warnings
 from collections.abc import Callable, Generator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import cache
 from importlib import import_module
 from importlib.resources import as_file, files
@@ -19,12 +19,14 @@ from pytest_metadata.plugin import metadata_key  # type: ignore[import-untyped]
 from chargeproof.bench.cases import Case, package_of
 from chargeproof.bench.run import Run
 from chargeproof.bench.session import Plan
-from chargeproof.bench.settings import load, read_bench_file
+from chargeproof.bench.settings import load
 from chargeproof.bench.suites import suite_named
+from chargeproof.inputs.toml import read_toml
 from chargeproof.model.errors import BadInput
 from chargeproof.model.result import Result
 from chargeproof.model.text import printable
-from chargeproof.reports.output import prepare_folder
+from chargeproof.reports.output import our_files, prepare_folder
+from chargeproof.reports.seal import write_seal
 from chargeproof.reports.terminal import Terminal
 from chargeproof.reports.transcript import case_log
 from chargeproof.reports.wording import describe_case, summary_line
@@ -44,6 +46,11 @@ class Cases:
             result = self.run.run(case)
             request.node.add_report_section("call", "transcript", case_log(result, self.run.out))
             text = describe_case(result, self.run.plan_for(case.suite).profile.requirements)
+            if (
+                any(waiver.id == case.id for waiver in self.run.plan_for(case.suite).paperwork.waivers)
+                and result.outcome == "failed"
+            ):
+                pytest.xfail(text)
             if result.outcome == "failed":
                 pytest.fail(text, pytrace=False)
             if result.outcome in ("not-run", "not-applicable"):
@@ -124,7 +131,7 @@ def _started_by_pytest(config: pytest.Config) -> Cases:
     if not config.option.collectonly:
         prepare_folder(out)
     run = Run(plan_for, out, Terminal(quiet=not bench), "Conformance suites")
-    plugin = Cases(run, read_bench_file(Path(bench)).get("suite") if bench else None)
+    plugin = Cases(run, read_toml(Path(bench)).get("suite") if bench else None)
     config.pluginmanager.register(plugin, _NAME)
     return plugin
 
@@ -169,5 +176,7 @@ def run_with_pytest(plans: Sequence[Plan], out: Path, terminal: Terminal, title:
         ]
         pytest.main([*arguments, *folders], plugins=[_Handover(run)])
         if page.exists():
-            (out / page.name).write_bytes(page.read_bytes())
+            with suppress(OSError):
+                (out / page.name).write_bytes(page.read_bytes())
+                write_seal(our_files(out), out)
     return run.finish()

@@ -2,28 +2,37 @@
 
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
 from contextlib import asynccontextmanager
+from typing import Any
 
 from chargeproof.bench.expect import Failed, NotApplicable
 from chargeproof.model.errors import CouldNotTest
 
 Step = Callable[[], Awaitable[object]]
+Recipe = dict[str, Any]
+"""A step as data, from which a rig can still do it after a crash."""
 
 
 class Undo:
     def __init__(self) -> None:
         self._steps: dict[str, Step] = {}
         self._causes: dict[str, str] = {}
+        self.recipes: dict[str, Recipe | None] = {}
+        self.on_change: Callable[[], None] = lambda: None
         self.lasting: list[str] = []
         """Changes that cannot be put back."""
 
-    def push(self, what: str, step: Step) -> None:
+    def push(self, what: str, step: Step, recipe: Recipe | None = None) -> None:
         """Call it before the change. The first step for one thing stands, since it knows the original
         state.
         """
         self._steps.setdefault(what, step)
+        self.recipes.setdefault(what, recipe)
+        self.on_change()
 
     def discard(self, what: str) -> None:
         self._steps.pop(what, None)
+        self.recipes.pop(what, None)
+        self.on_change()
 
     def pending(self) -> bool:
         return bool(self._steps)

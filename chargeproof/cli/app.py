@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from chargeproof import __version__
-from chargeproof.cli import catalogue, protocols, suites
+from chargeproof.cli import catalogue, inspection, protocols, records, suites
 from chargeproof.cli.common import app, check, sim
 from chargeproof.model.errors import BadInput, CouldNotTest
 from chargeproof.model.text import printable
@@ -32,6 +32,10 @@ app.command()(suites.demo)
 app.command()(suites.init)
 app.command()(suites.run)
 app.command("list")(catalogue.list_everything)
+app.command()(records.report)
+app.command()(records.seal)
+app.command()(records.verify)
+app.add_typer(inspection.commands, name="inspection")
 app.add_typer(check, name="check")
 app.add_typer(sim, name="sim")
 for _module in pkgutil.iter_modules(protocols.__path__):

@@ -3,6 +3,8 @@
 import signal
 import sys
 from collections.abc import Callable, Coroutine
+from contextlib import suppress
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
@@ -12,7 +14,7 @@ if TYPE_CHECKING:
     from chargeproof.model.result import Result
 
 
-def _group(purpose: str) -> typer.Typer:
+def group(purpose: str) -> typer.Typer:
     return typer.Typer(
         help=purpose,
         no_args_is_help=True,
@@ -22,9 +24,9 @@ def _group(purpose: str) -> typer.Typer:
     )
 
 
-app = _group("Conformance suite and simulator for EV charging. Exit 0: passed. 1: failed. 2: could not test.")
-check = _group("Judge files: logs, exports and signed readings.")
-sim = _group("Run one simulator by itself, until Ctrl-C.")
+app = group("Conformance suite and simulator for EV charging. Exit 0: passed. 1: failed. 2: could not test.")
+check = group("Judge files: logs, exports and signed readings.")
+sim = group("Run one simulator by itself, until Ctrl-C.")
 
 DEFAULT_OUT = Path("results")
 Out = Annotated[
@@ -35,6 +37,14 @@ Paths = Annotated[list[Path], typer.Argument(metavar="PATH...", help="Files or f
 Faults = Annotated[
     list[str] | None, typer.Option("--fault", metavar="NAME", help="A fault or variant to show.")
 ]
+
+
+class Tongue(StrEnum):
+    en = "en"
+    es = "es"
+
+
+Language = Annotated[Tongue | None, typer.Option(help="The language of the record.")]
 
 
 def split(values: list[str] | None) -> list[str]:
@@ -69,10 +79,15 @@ def run_check(
     from chargeproof.inputs.paths import expand
     from chargeproof.model.times import format_time
     from chargeproof.reports.output import prepare_folder, write_reports
+    from chargeproof.reports.seal import digest
 
     files, started = expand(paths, leaving_out=out), time.time()
     result = judge(files)
     result.started, result.finished = format_time(started), format_time(time.time())
+    for item in result.inputs:
+        # The seal covers the result, and so, through these, the evidence.
+        with suppress(OSError):
+            item.sha256 = digest(Path(item.file)) if Path(item.file).is_file() else ""
     prepare_folder(out, files)
     write_reports(result, out)
     show_and_exit(result, out, as_json)

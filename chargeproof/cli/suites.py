@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from chargeproof.cli.common import DEFAULT_OUT, AsJson, Faults, Out, show_and_exit, split
+from chargeproof.cli.common import DEFAULT_OUT, AsJson, Faults, Language, Out, show_and_exit, split
 from chargeproof.model.errors import BadInput
 
 SuiteName = Annotated[
@@ -82,6 +82,17 @@ def run(
     timeout: Annotated[float | None, _option("SECONDS", "The wait for a connection or an answer.")] = None,
     simulate: Annotated[bool, typer.Option("--simulate", help="Test the built-in simulator.")] = False,
     fault: Faults = None,
+    waivers: Annotated[
+        Path | None, _option("FILE", "Known failures, each with a reason and an expiry.")
+    ] = None,
+    inspection: Annotated[
+        Path | None, _option("FILE", "The inspection sheet, which then counts too.")
+    ] = None,
+    language: Language = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on with the run in the output folder.")
+    ] = False,
+    retest: Annotated[bool, typer.Option("--retest", help="Resume, and run what failed again.")] = False,
     assignments: Annotated[
         list[str] | None, _option("KEY=VALUE", "Any key of the bench file.", "--set")
     ] = None,
@@ -118,8 +129,12 @@ def run(
     given |= {name: value for name, value in lists.items() if value} | dict(
         map(_assignment, assignments or ())
     )
+    papers = {"waivers": waivers, "inspection": inspection, "language": language and language.value}
+    given |= {name: value for name, value in papers.items() if value}
     if simulate:
         given.setdefault("allow", ["all"])
     plan = Plan(chosen, load(chosen.settings, given, bench), command)
-    prepare_folder(out)
+    if resume or retest:
+        plan.resume(out, retest)
+    prepare_folder(out, out.glob("*.jsonl") if plan.earlier else ())
     show_and_exit(run_with_pytest([plan], out, Terminal(to_stderr=as_json)), out, as_json)

@@ -5,6 +5,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict
 
 from chargeproof import __version__
+from chargeproof.model.acceptance import Inspected, Language, Project, UnitRow, Waiver
 from chargeproof.model.finding import Finding
 from chargeproof.model.profile import Reading
 
@@ -60,6 +61,7 @@ class Input(Stored):
     records: int
     status: str | None = None
     detail: str = ""
+    sha256: str = ""
 
 
 class Series(Stored):
@@ -125,6 +127,15 @@ class Result(Stored):
     transcripts: list[str] = []
     tables: list[Table] = []
     plots: list[Plot] = []
+    language: Language = "en"
+    accepted: bool = False
+    """The protocol and the inspection are both complete and passed, on a real unit."""
+    project: Project = Project()
+    inspection: list[Inspected] = []
+    waivers: list[Waiver] = []
+    attempts: list[CaseResult] = []
+    """Earlier tries at cases that were run again."""
+    units: list[UnitRow] = []
 
     @property
     def exit_code(self) -> int:

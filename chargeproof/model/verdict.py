@@ -3,9 +3,10 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 from chargeproof.model.finding import Finding, Findings
+from chargeproof.model.gate import decide
 from chargeproof.model.profile import Profile
 from chargeproof.model.requirement import Requirement
-from chargeproof.model.result import CaseResult, Outcome, RequirementResult, Result, Verdict
+from chargeproof.model.result import CaseResult, Outcome, RequirementResult, Result
 from chargeproof.model.text import counted
 
 _WORST_FIRST: tuple[Outcome, ...] = ("failed", "not-run", "warned", "passed", "not-applicable")
@@ -20,15 +21,24 @@ def outcome_of(findings: Iterable[Finding]) -> Outcome:
     return "failed" if "fail" in levels else "warned" if levels else "passed"
 
 
-def conclude(result: Result, log: Findings, planned: Mapping[str, Sequence[str]] | None = None) -> Result:
+def conclude(
+    result: Result,
+    log: Findings,
+    planned: Mapping[str, Sequence[str]] | None = None,
+    found_by_rules: list[Finding] | None = None,
+) -> Result:
     """Fills in findings, requirements and verdict.
 
     For a run, `planned` maps every case of the suite, selected or not, to its requirements.
+    `found_by_rules` stands in for the log's findings in a run that was resumed.
     """
     profile = log.profile
     result.profile = profile.name
     own = [finding for case in result.cases for finding in case.findings if finding.rule == case.id]
-    result.findings = sorted(log.all() + own, key=lambda f: (f.level != "fail", f.file, f.line or 0))
+    result.findings = sorted(
+        (log.all() if found_by_rules is None else found_by_rules) + own,
+        key=lambda f: (f.level != "fail", f.file, f.line or 0),
+    )
     exercised = log.exercised()
     cases = {case.id: case for case in result.cases}
     result.requirements = []
@@ -42,10 +52,7 @@ def conclude(result: Result, log: Findings, planned: Mapping[str, Sequence[str]]
         result.requirements.append(_row(profile, requirement, outcome, reason, covering))
     decided = {row.id for row in result.requirements if row.outcome in ("passed", "warned", "failed")}
     result.readings = [reading for reading in profile.readings if decided.intersection(reading.requirements)]
-    result.verdict = _verdict(result, is_run=planned is not None)
-    if result.verdict == "fail" and result.stage:
-        result.consequence = profile.consequences.get(result.stage, "")
-    return result
+    return decide(result, profile.consequences)
 
 
 def _row(
@@ -88,17 +95,6 @@ def _by_rules(requirement: Requirement, exercised: bool, found: list[Finding]) -
     return ("passed", "") if exercised else ("not-run", "Nothing that was seen exercised it.")
 
 
-def _verdict(result: Result, is_run: bool) -> Verdict:
-    if any(finding.level == "fail" for finding in result.findings):
-        return "fail"
-    if is_run:
-        outcomes = {case.outcome for case in result.cases}
-        complete = "not-run" not in outcomes and bool(outcomes - {"not-applicable"})
-    else:
-        complete = any(item.records for item in result.inputs)
-    return "pass" if complete and not result.problems else "incomplete"
-
-
 def merge(title: str, results: Sequence[Result]) -> Result:
     """Several suites as one result. A requirement that two of them test gets the worse outcome."""
     if len(results) == 1:
@@ -113,7 +109,7 @@ def merge(title: str, results: Sequence[Result]) -> Result:
         partial=any(result.partial for result in results),
         simulated=any(result.simulated for result in results),
         settings={result.title: result.settings for result in results},
-        requirements=_merge_requirements([row for result in results for row in result.requirements]),
+        requirements=merge_requirements([row for result in results for row in result.requirements]),
         readings=list(dict.fromkeys(reading for result in results for reading in result.readings)),
     )
     for result in results:
@@ -132,7 +128,7 @@ def merge(title: str, results: Sequence[Result]) -> Result:
     return merged
 
 
-def _merge_requirements(rows: list[RequirementResult]) -> list[RequirementResult]:
+def merge_requirements(rows: list[RequirementResult]) -> list[RequirementResult]:
     by_id: dict[str, list[RequirementResult]] = {}
     for row in rows:
         by_id.setdefault(row.id, []).append(row)

@@ -116,7 +116,11 @@ async def _overwrite(charger: Charger, version: int, tags: dict[str, Payload | N
     async def empty() -> None:
         (await _send(charger, "Full", 1, {})).require(status="Accepted")
 
-    charger.bench.undo.push("the local list", empty)
+    charger.bench.undo.push(
+        "the local list",
+        empty,
+        {"call": "SendLocalList", "payload": {"listVersion": 1, "updateType": "Full"}},
+    )
     return await _send(charger, "Full", version, tags)
 
 

@@ -29,7 +29,11 @@ async def _reserve(
         await charger.attempt("CancelReservation", reservationId=reservation)
         await charger.wire.changes.until(lambda: charger.status() != "Reserved", charger.settings.quiet)
 
-    charger.bench.undo.push(f"the reservation {reservation}", cancel)
+    charger.bench.undo.push(
+        f"the reservation {reservation}",
+        cancel,
+        {"call": "CancelReservation", "payload": {"reservationId": reservation}},
+    )
     number, expiry = (
         charger.connector if connector is None else connector,
         format_time(charger.time() + seconds),

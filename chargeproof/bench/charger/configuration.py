@@ -93,7 +93,11 @@ class Keys:
                     await self.read(name)
                 self.values[name.lower()] = original
 
-        self.talk.bench.undo.push(f"the key {name}", restore)
+        self.talk.bench.undo.push(
+            f"the key {name}",
+            restore,
+            {"call": "ChangeConfiguration", "payload": {"key": name, "value": original}},
+        )
 
     async def set(self, **wanted: object) -> None:
         """Brings about the settings that a case needs, or ends the case without blame."""

@@ -44,7 +44,7 @@ class Charger(Conversation):
         async def restore() -> None:
             self.backend.scripts.pop(action, None)
 
-        self.bench.undo.push(f"our answers to {action}", restore)
+        self.bench.undo.push(f"our answers to {action}", restore, {})
         self.backend.scripts[action] = script
 
     def answer_as_usual(self, action: str) -> None:
@@ -62,7 +62,9 @@ class Charger(Conversation):
             if self.keys.flag("AuthorizationCacheEnabled"):
                 await self.command("ClearCache")
 
-        self.bench.undo.push("the cached verdict on the test tag", restore)
+        self.bench.undo.push(
+            "the cached verdict on the test tag", restore, {"call": "ClearCache", "payload": {}}
+        )
         if tag is None:
             self.backend.unknown_tag = dict(info)
         else:
@@ -87,7 +89,7 @@ class Charger(Conversation):
             self.backend.clock_shift = 0
             await self.heartbeat()
 
-        self.bench.undo.push("the charger's clock", restore)
+        self.bench.undo.push("the charger's clock", restore, {})
         self.backend.clock_shift = seconds
 
     def expect_restart(self) -> None:
@@ -101,7 +103,7 @@ class Charger(Conversation):
             ):
                 raise Failed("a new BootNotification", "none")
 
-        self.bench.undo.push(_RESTARTING, restore)
+        self.bench.undo.push(_RESTARTING, restore, {})
 
     async def boots(self, after: Seen | int | None = None) -> Seen:
         try:
@@ -140,7 +142,11 @@ class Charger(Conversation):
         if not idle:
             raise CouldNotTest(f"Connector {number} is out of service, and not by this run's doing.")
         self.spare_other_charges()
-        self.bench.undo.push(f"the availability of connector {number}", restore)
+        self.bench.undo.push(
+            f"the availability of connector {number}",
+            restore,
+            {"call": "ChangeAvailability", "payload": {"connectorId": number, "type": "Operative"}},
+        )
         return await self.call("ChangeAvailability", connectorId=number, type="Inoperative")
 
     @asynccontextmanager

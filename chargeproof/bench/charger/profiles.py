@@ -89,7 +89,11 @@ class Profiles:
         async def restore() -> None:
             await self.charger.call("ClearChargingProfile", id=profile["chargingProfileId"])
 
-        self.charger.bench.undo.push(f"the charging profile {profile['chargingProfileId']}", restore)
+        self.charger.bench.undo.push(
+            f"the charging profile {profile['chargingProfileId']}",
+            restore,
+            {"call": "ClearChargingProfile", "payload": {"id": profile["chargingProfileId"]}},
+        )
 
     async def offer(self, profile: Payload, connector: int | None = None, provoked: bool = False) -> Seen:
         self.clear_later(profile)

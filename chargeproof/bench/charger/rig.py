@@ -4,9 +4,10 @@ import secrets
 import ssl
 from collections.abc import Mapping
 from contextlib import AsyncExitStack, suppress
+from functools import partial
 from urllib.parse import quote
 
-from chargeproof.bench.actions import SimulatorDriver
+from chargeproof.bench.actions import Action, SimulatorDriver
 from chargeproof.bench.bench import Bench, Rig
 from chargeproof.bench.cases import Case
 from chargeproof.bench.charger.files import Files
@@ -19,6 +20,7 @@ from chargeproof.bench.charger.wire import Wire
 from chargeproof.bench.expect import Failed, NotApplicable, preparing
 from chargeproof.bench.ocpp.seen import Seen
 from chargeproof.bench.settings import reveal
+from chargeproof.bench.undo import Recipe
 from chargeproof.model.errors import CouldNotTest
 from chargeproof.model.result import Result, Table
 from chargeproof.protocols.ocpp16.curves import Curves
@@ -180,6 +182,29 @@ class ChargerRig(Rig[ChargerSettings]):
                 lambda: known.registration in (None, "Accepted"), self.settings.timeout
             ):
                 raise Failed("an accepted boot", f"it is still {known.registration}")
+
+    def unit(self) -> dict[str, str]:
+        self._note_identity()
+        station = {"Station": self.wire.central.station or ""} if self.wire.connections else {}
+        return station | {label: values[-1] for label, values in self.identity.items()}
+
+    async def recover(self, recipes: Mapping[str, Recipe | None]) -> None:
+        charger, undo = self.charger, self.bench.undo
+        for what, recipe in recipes.items():
+            if recipe is None:
+                undo.lasting.append(f"{what}: the run crashed")
+            elif "connector" in recipe:
+                charger.occupied.add(recipe["connector"])
+                undo.push(what, partial(self.site.vacate, recipe["connector"], recipe["vehicle"]))
+            elif "action" in recipe:
+                undo.push(what, partial(self.site.do, Action(**recipe["action"])))
+            elif "call" in recipe:
+                undo.push(what, partial(charger.call, recipe["call"], **recipe["payload"]))
+        await undo.run()
+        # Only a boot shows the serial number and the firmware. It also sets the clock right.
+        with preparing("restart the charger to see which unit it is"):
+            await charger.reset()
+            await charger.keys.read()
 
     def _note_identity(self) -> None:
         for field, label in _IDENTITY.items():

@@ -4,7 +4,7 @@ it.
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from chargeproof.bench.actions import Action, Unsupported
@@ -75,7 +75,7 @@ class Site:
                 lambda: self.charger.status() not in ("Faulted", "Unavailable"), self.settings.quiet
             )
 
-        self.bench.undo.push(f"the action {pair[0].name}", restore)
+        self.bench.undo.push(f"the action {pair[0].name}", restore, {"action": asdict(pair[1])})
         try:
             await self.do(pair[0], on)
         except Unsupported:
@@ -109,10 +109,12 @@ class Site:
             self.charger.spare_other_charges()
         self.charger.occupied.add(number)
         what = f"the {'vehicle' if vehicle else 'charge'} on connector {number}"
-        self.bench.undo.push(what, lambda: self._vacate(number, vehicle))
+        self.bench.undo.push(
+            what, lambda: self.vacate(number, vehicle), {"connector": number, "vehicle": vehicle}
+        )
         return what
 
-    async def _vacate(self, number: int, vehicle: bool) -> None:
+    async def vacate(self, number: int, vehicle: bool) -> None:
         charger, until, known = self.charger, self.charger.wire.changes.until, self.charger.wire.known
         if vehicle and charger.status(number) == "Preparing":
             # A start may be on its way.
