@@ -141,6 +141,15 @@ def test_a_damaged_line_costs_no_other(layout, rest, tmp_path):
     assert (result.verdict, result.findings, result.inputs[0].records) == ("pass", [], len(FRAMES))
 
 
+def test_a_row_that_lost_its_frame_leaves_no_answer_unpaired(tmp_path):
+    texts = ["redacted" if f.line == 5 else f.text for f in FRAMES]
+    rows = [f"{f.sender}|{text}" for f, text in zip(FRAMES, texts, strict=True)]
+    result = check_logs([written(tmp_path, ["origin|message", *rows])])
+
+    assert (result.findings, result.inputs[0].records) == ([], len(FRAMES))
+    assert "first at line 6; no times" in result.inputs[0].detail
+
+
 def test_a_logged_reconnect_starts_a_new_scope_for_ids(tmp_path):
     first, second = (
         list(in_layout("evcc 2024", frames_of([step]))) for step in (beat(), status("Available"))

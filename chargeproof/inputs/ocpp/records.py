@@ -56,12 +56,11 @@ def _moment(value: object) -> float | None:
     return time_in(text)
 
 
-def _is_json(text: str) -> bool:
+def _is_array(text: str) -> bool:
     try:
-        orjson.loads(text)
+        return isinstance(orjson.loads(text), list)
     except orjson.JSONDecodeError:
         return False
-    return True
 
 
 def from_transcript(record: dict[str, Any], line: int) -> Frame | None:
@@ -92,18 +91,19 @@ def from_record(record: dict[str, Any], line: int) -> Frame | None:
     return _from_fields({_plain(name): value for name, value in record.items()}, line)
 
 
-def _from_fields(fields: dict[str, Any], line: int) -> Frame | None:
+def _from_fields(fields: dict[str, Any], line: int, in_table: bool = False) -> Frame | None:
     text = _first(fields, _MESSAGE)
     if isinstance(text, list):
         try:
             text = orjson.dumps(text).decode()
         except orjson.JSONEncodeError:
             return None
-    if not isinstance(text, str) or not FRAME_START.match(text):
+    # A table's row with a direction stands for a frame, whatever has become of its text.
+    if not isinstance(text, str) or not (FRAME_START.match(text) or (in_table and _first(fields, _SENDER))):
         return None
     label, station = UNKNOWN + str(_first(fields, _SENDER)).strip().lower(), str(_first(fields, _STATION))
     return Frame(
-        _moment(_first(fields, _TIME)), label, station.strip(), text.strip(), line, cut=not _is_json(text)
+        _moment(_first(fields, _TIME)), label, station.strip(), text.strip(), line, cut=not _is_array(text)
     )
 
 
@@ -124,11 +124,14 @@ def read_csv(lines: Iterable[str], skipped: int, delimiter: str, tally: Tally) -
 
     def frames() -> Iterator[Frame]:
         try:
-            names = [_plain(name) for name in next(rows, [])]
+            header = next(rows, [])
+            names = [_plain(name) for name in header]
             tally.lines = skipped + rows.line_num
             for row in rows:
                 first, tally.lines = tally.lines + 1, skipped + rows.line_num
-                if frame := _from_fields(dict(zip(names, row, strict=False)), first):
+                if row == header:
+                    continue
+                if frame := _from_fields(dict(zip(names, row, strict=False)), first, in_table=True):
                     tally.used += tally.lines - first + 1
                     yield frame
         except csv.Error as error:

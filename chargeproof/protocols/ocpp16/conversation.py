@@ -125,7 +125,7 @@ class Conversation:
         if is_garbled(frame.text):
             self.findings.report(
                 FRAME_GARBLED,
-                "it is not; either its sender or whoever copied the log broke it",
+                "broken JSON, from its sender or from whoever copied the log",
                 file=self.file,
                 line=frame.line,
                 station=self.name,

@@ -32,6 +32,7 @@ class Review:
         """The one that has been silent longest comes first. None speaks another version of OCPP."""
         self.frames = self.cut = self.gaps = self.foreign = self.forgotten = self.first_cut = 0
         self.senders: set[str] = set()
+        self.timed = False
 
     def see(self, frame: Frame) -> None:
         name, opening = frame.station, frame.opening
@@ -54,6 +55,7 @@ class Review:
             self._mark(talk, frame)
             return
         self.senders.add(frame.sender)
+        self.timed = self.timed or frame.ts is not None
         if frame.cut:
             self.cut, self.first_cut = self.cut + 1, self.first_cut or frame.line
         talk.see(frame)
@@ -93,6 +95,8 @@ class Review:
             )
         if len(self.senders) == 1:
             facts.append("one direction only")
+        if self.senders and not self.timed:
+            facts.append("no times of the form 2026-03-02 10:00:00, so durations were not judged")
         return facts
 
     def problems(self) -> list[str]:

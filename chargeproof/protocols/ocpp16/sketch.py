@@ -2,6 +2,7 @@
 
 from collections import deque
 from dataclasses import dataclass, field
+from pathlib import PurePath
 
 from chargeproof.model.result import Lane, Plot, Result, Table
 from chargeproof.model.text import shorten
@@ -70,7 +71,7 @@ def _row(station: str, file: str, charge: Transaction) -> list[str]:
         *("not seen" if moment is None else format_time(moment)[:19].replace("T", " ") for moment in times),
         f"{(stop['meterStop'] - charge.start.payload['meterStart']) / 1000:.3f}" if whole else "",
         shorten(stop.get("reason", "Local"), 40) if stop else "",
-        f"{file}, line {charge.start.frame.line}",
+        f"{PurePath(file).name}, line {charge.start.frame.line}",
     ]
 
 
