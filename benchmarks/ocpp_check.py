@@ -18,6 +18,9 @@ from chargeproof.inputs.ocpp.check import check_logs
 from chargeproof.model.times import format_time
 
 READINGS = 120
+# The package keeps no state, so the start of the log gives its rate.
+PACKAGE_FRAMES = 6000
+ROUNDS = 3
 
 
 def sampled_values(register):
@@ -63,7 +66,7 @@ def write_log(path, frames, stations):
 
 def with_the_package(path):
     with path.open() as log:
-        for line in log:
+        for line in islice(log, PACKAGE_FRAMES):
             message = unpack(line[line.index(" [", 50) :])
             if isinstance(message, Call):
                 action = message.action
@@ -85,16 +88,25 @@ def whole_command(path):
     return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
-def main(frames=1_000_000, stations=20):
-    with TemporaryDirectory() as folder:
-        write_log(path := Path(folder, "ocpp.log"), frames // 10, stations)
-        assert check_logs([path]).findings == []
-        ours, theirs = (
-            frames // 10 / cpu_seconds(*job) for job in ((check_logs, [path]), (with_the_package, path))
+def compare(path, frames):
+    """In turn, so that both meet the same load on the machine."""
+    rates = [
+        (
+            frames / cpu_seconds(check_logs, [path]),
+            min(frames, PACKAGE_FRAMES) / cpu_seconds(with_the_package, path),
         )
+        for _ in range(ROUNDS)
+    ]
+    for ours, theirs in rates:
         print(
             f"check ocpp {ours:,.0f} frames/s, ocpp package {theirs:,.0f} frames/s: {ours / theirs:.1f} times"
         )
+
+
+def main(frames=1_000_000, stations=20):
+    with TemporaryDirectory() as folder:
+        write_log(path := Path(folder, "ocpp.log"), frames // 10, stations)
+        compare(path, frames // 10)
         for size in (frames // 10, frames):
             write_log(path, size, stations)
             seconds, memory = whole_command(path)

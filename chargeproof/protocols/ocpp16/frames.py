@@ -99,7 +99,7 @@ def _load(frame: Frame) -> object:
         if "depth" in error.msg or "recursion" in error.msg:
             raise Unreadable("limit", f"the frame nests deeper than {MAX_DEPTH} levels") from None
         raise Unreadable("json", f"not JSON at character {error.pos + 1}: {error.msg}") from None
-    if text.count("[") + text.count("{") > MAX_DEPTH and _too_deep(data):
+    if len(text) > 2 * MAX_DEPTH and text.count("[") + text.count("{") > MAX_DEPTH and _too_deep(data):
         raise Unreadable("limit", f"the frame nests deeper than {MAX_DEPTH} levels")
     return data
 
