@@ -1,0 +1,1 @@
+"""The bench for a central system: a scripted charger, and its operator."""

@@ -1,0 +1,1 @@
+"""Cases for an OCPP 1.6 central system."""
