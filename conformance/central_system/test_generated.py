@@ -1,5 +1,6 @@
 """Generated input. OCPP has a central system confirm even what it finds implausible."""
 
+from collections.abc import Awaitable, Callable
 from typing import Any
 
 from hypothesis import strategies as st
@@ -21,7 +22,7 @@ READINGS: dict[str, Strategy[Any] | None] = {
 }
 
 
-async def _search(station: Station, strategy: Strategy[Any], trial: Any) -> None:
+async def _search(station: Station, strategy: Strategy[Any], trial: Callable[[Any], Awaitable[None]]) -> None:
     settings = station.settings
     if settings.stage == "sat" and not {"generated", "all"} & set(settings.allow):
         raise CouldNotTest(

@@ -1,15 +1,28 @@
 """The link below the frames, and requests that a central system cannot serve."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from chargeproof.bench.cases import case
 from chargeproof.bench.central_system.station import Station, stamp
 from chargeproof.bench.central_system.wire import NOT_OFFERED
-from chargeproof.bench.expect import advise, advisory, check, require
+from chargeproof.bench.expect import Failed, advise, advisory, check, require
 from chargeproof.model.text import show
 from chargeproof.protocols.ocpp16.frames import SUBPROTOCOL, Payload
 from chargeproof.simulators.clock import now
 from chargeproof.simulators.ocpp.dial import NoConnection
 
 BOGUS = "ocpp0.1"
+
+
+@contextmanager
+def naming(cause: str) -> Iterator[None]:
+    """So that a failure below the frames is never a bare time-out."""
+    try:
+        yield
+    except Failed as failure:
+        found = failure.mismatch
+        raise Failed(found.expected, f"{cause}: {found.received}", found.line) from None
 
 
 @case("cs.link.subprotocol", covers=["OCPPJ.3.1"], octt=["TC_088_CSMS"])
@@ -43,7 +56,7 @@ async def test_station_may_return(station: Station) -> None:
 @case("cs.link.ping", covers=["OCPPJ.3.1"])
 async def test_ping_is_answered(station: Station) -> None:
     """A WebSocket ping gets its pong (RFC 6455, 5.5.2)."""
-    link, timeout = await station.connect(), station.settings.timeout
+    link, timeout = station.link, station.settings.timeout
 
     require(await link.ping(timeout), f"a pong within {timeout:g} s", "the ping was not answered")
 
@@ -67,8 +80,8 @@ async def test_silence_is_borne(station: Station) -> None:
 @case("cs.link.fragments", covers=["OCPPJ.3.1"])
 async def test_fragmented_message_is_understood(station: Station) -> None:
     """A call that arrives in several WebSocket fragments is answered (RFC 6455, 5.4)."""
-    with (await station.connect()).fragmenting(3):
-        await station.send_as("in three fragments", "Heartbeat")
+    with station.link.fragmenting(3), naming("for a message in three fragments"):
+        await station.still_served()
 
 
 @case("cs.link.large-message", covers=["OCPPJ.3.1"])
@@ -77,17 +90,16 @@ async def test_large_message_is_understood(station: Station) -> None:
     value = {"value": str(station.register), "measurand": "Energy.Active.Import.Register", "unit": "Wh"}
     samples = [{"timestamp": stamp(-120 * n), "sampledValue": [value]} for n in range(520, 0, -1)]
 
-    with advisory():
-        await station.send_as("of 70 kB", "MeterValues", connectorId=1, meterValue=samples)
+    with advisory(), naming("for a message of 70 kB"):
+        await station.send("MeterValues", connectorId=1, meterValue=samples)
 
 
 @case("cs.link.compression", covers=["OCPPJ.3.1"])
 async def test_compression_lasts(station: Station) -> None:
     """A station that offers compression is served for several exchanges, whether or not it is taken up."""
-    await station.connect(compression="deflate")
-
-    for number in (1, 2, 3):
-        await station.send_as(f"number {number} after an offer of compression", "Heartbeat")
+    with naming("after an offer of compression"):
+        await station.restart(compression="deflate")
+        await station.still_served()
 
 
 @case("cs.call.unknown-action", covers=["OCPPJ.4.2"])
@@ -126,9 +138,9 @@ async def test_unreadable_frames_do_no_harm(station: Station) -> None:
     It may have to connect again.
     """
     for text in ('[2,"cut', '[7,"unknown-type",{}]', '[3,"never-asked",{}]'):
-        link = await station.connect()
-        await link.send_raw(text, provoked=True)
-        if not await station.stays_connected():
-            await station.connect()
+        await station.link.send_raw(text, provoked=True)
 
-        await station.send_as(f"after the frame {text}", "Heartbeat")
+        with naming(f"after the frame {text}"):
+            if not await station.stays_connected():
+                await station.restart()
+            await station.still_served()

@@ -1,9 +1,11 @@
 """What chargers may do, though few do."""
 
+import asyncio
 from dataclasses import replace
 from datetime import datetime, timedelta, timezone
 
 from chargeproof.bench.cases import case
+from chargeproof.bench.central_system.operator import Operator
 from chargeproof.bench.central_system.station import Charge, Station
 from chargeproof.bench.expect import advise, advisory
 from chargeproof.simulators.clock import now
@@ -15,7 +17,12 @@ async def test_null_payload(station: Station) -> None:
     # OCPP-J allows null, but the schema does not, so a refusal only warns.
     with advisory():
         answer = await station.wire.call("Heartbeat", None, provoked=True)
-        advise(answer.get("currentTime"), "Heartbeat is confirmed", str(answer.get("status")), answer.line)
+        advise(
+            answer.get("currentTime"),
+            "Heartbeat with null is confirmed",
+            str(answer.get("status")),
+            answer.line,
+        )
 
 
 @case("cs.odd.times", covers=["OCPP.4.9"])
@@ -81,3 +88,22 @@ async def test_stop_sent_twice(station: Station) -> None:
 
     with advisory():
         await station.send("StopTransaction", **first.message.call.payload)
+
+
+@case("cs.odd.crossing-calls", covers=["OCPPJ.4.1"])
+async def test_calls_cross(station: Station, operator: Operator) -> None:
+    """A heartbeat is answered while the central system's own request is still open."""
+    wire = station.wire
+    wire.held = []
+    request = asyncio.ensure_future(operator.sends("ClearCache", "Accepted"))
+    request.add_done_callback(lambda _: wire.changes.notify())
+
+    try:
+        await wire.changes.until(lambda: wire.held or request.done())
+        if wire.held:
+            await station.still_served()
+        await wire.release()
+        await request
+    finally:
+        request.cancel()
+        await wire.release()

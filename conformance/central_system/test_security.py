@@ -12,7 +12,7 @@ from chargeproof.bench.cases import case
 from chargeproof.bench.central_system.credentials import Credentials, certificates_in
 from chargeproof.bench.central_system.operator import Operator
 from chargeproof.bench.central_system.station import Station, stamp
-from chargeproof.bench.expect import Failed, applies_if, check, require
+from chargeproof.bench.expect import Failed, advise, applies_if, check, require
 from chargeproof.model.errors import CouldNotTest
 from chargeproof.model.text import show
 from chargeproof.simulators import pki
@@ -39,14 +39,16 @@ async def _check_tls(station: Station) -> None:
     if not station.declares("Security"):
         return
     greetings = {name: await access.greet(timeout, suite) for name, suite in REQUIRED_SUITES.items()}
+    # Unless the bench file itself says so, we only assume that the server has the extension.
+    verify = check if {"features", "security_profile"} & station.settings.model_fields_set else advise
     missing = [name for name, greeting in greetings.items() if greeting is None]
-    check(not missing, "the four required cipher suites", f"no handshake with {', '.join(missing)}")
+    verify(not missing, "the four required cipher suites", f"no handshake with {', '.join(missing)}")
     for certificate in dict.fromkeys(found.certificate for found in (usual, *greetings.values()) if found):
         name = (pki.attribute(certificate.subject, NameOID.COMMON_NAME) or "").lower()
         wildcard = "*." + access.host.partition(".")[2]
-        check(name in (access.host, wildcard), f"the common name {access.host}", show(name))
-        check(pki.is_strong(certificate.public_key()), "RSA of 2048 bits, or a curve of 224", "a weaker key")
-        check(certificate.serial_number > 0, "a serial number", str(certificate.serial_number))
+        verify(name in (access.host, wildcard), f"the common name {access.host}", show(name))
+        verify(pki.is_strong(certificate.public_key()), "RSA of 2048 bits, or a curve of 224", "a weaker key")
+        verify(certificate.serial_number > 0, "a serial number", str(certificate.serial_number))
 
 
 async def _install_root(operator: Operator, kind: str, reply: str) -> dict[str, str]:
@@ -179,7 +181,6 @@ async def test_bad_firmware_signature(station: Station, operator: Operator) -> N
 async def test_wrong_credentials(station: Station, credentials: Credentials) -> None:
     """The station's id is not served without its credentials, nor with a wrong password."""
     access = station.wire.access
-    applies_if(access.profile, "The station has no credentials.")
 
     await credentials.check_refused(replace(access, password=None, identity=None), "no credentials")
     if access.profile < 3:
@@ -197,8 +198,7 @@ async def test_password_change(station: Station, operator: Operator, credentials
         "ChangeConfiguration", credentials.adopt_password, ["value"], key="AuthorizationKey", value=value
     )
 
-    await station.connect()
-    await station.still_served()
+    await station.restart()
     await credentials.check_refused(old, "its old password")
 
 
@@ -215,8 +215,7 @@ async def test_certificate_renewal(station: Station, credentials: Credentials) -
     """The operator has the station's certificate renewed, and the station is let in with the new one."""
     await credentials.renew_certificate(accept=True)
 
-    await station.connect()
-    await station.still_served()
+    await station.restart()
 
 
 @extension_case("cs.security.higher-profile", octt=["TC_083_CSMS"], opt_in="credentials", order=1)

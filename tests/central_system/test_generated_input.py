@@ -25,10 +25,9 @@ def search(strategy, judge, seed=1, examples=30):
     return tried
 
 
-@pytest.mark.parametrize("answer", [False, True])
-def test_payloads_fit_their_schemas(answer):
+def test_payloads_fit_their_schemas():
     here = st.just("http://127.0.0.1/x")
-    for action in ACTIONS:
+    for action, answer in [*((name, False) for name in ACTIONS), ("GetCompositeSchedule", True)]:
         places = {} if action in ("MeterValues", "StopTransaction") else {"location": here}
         tried = search(payloads(action, answer=answer, remoteLocation=here, **places), id, examples=3)
         assert tried

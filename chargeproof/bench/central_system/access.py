@@ -39,6 +39,8 @@ class Access:
         secure, password = settings.url.startswith("wss"), reveal(settings.password)
         implied = 3 if settings.certificate else 0 if not password else 2 if secure else 1
         profile = implied if settings.security_profile is None else settings.security_profile
+        if settings.key and not settings.certificate:
+            raise BadInput("The bench file has a key, but no certificate.")
         for lacking, what in (
             (profile in (1, 2) and not password, "the key password"),
             (profile > 1 and not secure, "a wss URL"),

@@ -103,6 +103,8 @@ class CentralRig(Rig[CentralSettings]):
             left_out = feature in self.bench.profile.options.get("excluded_features", ())
             applies_if(not left_out, f"The profile leaves out {feature}.")
             applies_if(self.station.declares(feature), f"The bench key features leaves out {feature}.")
+        if case.opt_in == "credentials":
+            applies_if(self.wire.access.profile, "The station has no credentials.")
         if case.id != BOOTS_BY_ITSELF:
             await self.station.ready()
 

@@ -39,7 +39,8 @@ class Station:
         self.register = 1_000_000
         self.interval = 0
         self.was_accepted = False
-        self._accepted = self._silent = False
+        self._silent = False
+        self._booted_on: Link | None = None
         self._failed_starts: list[str] = []
         self._charges: list[Charge] = []
         self._busy: set[int] = set()
@@ -55,14 +56,6 @@ class Station:
         refusal = f"CALLERROR {show(answer.message.code, 60)}: {show(answer.message.description, 200)}"
         require(answer.message.kind != ERROR, f"{action} is confirmed", refusal, answer.line)
         return answer.readable()
-
-    async def send_as(self, manner: str, action: str, /, **payload: Any) -> None:
-        """The same, with a failure that says what was special about the request."""
-        try:
-            await self.send(action, **payload)
-        except Failed as failure:
-            found = failure.mismatch
-            raise Failed(found.expected, f"for {action} {manner}: {found.received}", found.line) from None
 
     async def still_served(self) -> None:
         """On the same link."""
@@ -84,11 +77,16 @@ class Station:
         except NoConnection as error:
             raise Failed("the station is let in", str(error)) from None
 
+    @property
+    def link(self) -> Link:
+        assert self.wire.link
+        return self.wire.link
+
     async def ready(self) -> None:
-        """Connected and accepted, whatever the last case left behind."""
+        """Connected, and accepted on this very link, whatever the last case left behind."""
         if self.wire.flooded:
             raise CouldNotTest("The central system flooded the link.")
-        if self.wire.alive and self._accepted and self.wire.silences < 2:
+        if self.wire.alive and self.link is self._booted_on and self.wire.silences < 2:
             return
         if len(self._failed_starts) >= MAX_FAILED_STARTS:
             raise CouldNotTest(self._failed_starts[-1])
@@ -100,11 +98,10 @@ class Station:
             raise
         self._failed_starts.clear()
 
-    async def restart(self, *, abruptly: bool = False) -> Seen:
+    async def restart(self, *, abruptly: bool = False, **options: Any) -> Seen:
         """A new link, a boot, and every connector's status."""
-        self._accepted = False
         await self.wire.close(abruptly=abruptly)
-        await self.connect()
+        await self.connect(**options)
         return await self.boot()
 
     async def boot(self) -> Seen:
@@ -119,7 +116,7 @@ class Station:
         for connector in range(self.settings.connectors + 1):
             charging = any(charge.connector == connector for charge in self._charges)
             await self.status("Finishing" if charging else "Available", connector)
-        self._accepted = True
+        self._booted_on = self.wire.link
         return answer
 
     async def _register(self) -> Seen:
@@ -149,7 +146,7 @@ class Station:
         while True:
             await asyncio.sleep(1)
             due = self.interval and now() - self.wire.last_sent >= 0.9 * self.interval
-            if due and self._accepted and self.wire.alive and not self._silent:
+            if due and self.wire.alive and self.link is self._booted_on and not self._silent:
                 with suppress(Failed):
                     await self.wire.call("Heartbeat", {})
 

@@ -19,7 +19,7 @@ from chargeproof.model.evidence import Frame, Handshake
 from chargeproof.model.requirement import Rule, shall
 from chargeproof.protocols.ocpp16 import schemas
 from chargeproof.protocols.ocpp16.actions import ACTIONS
-from chargeproof.protocols.ocpp16.frames import CALL, SUBPROTOCOL, Message, Payload
+from chargeproof.protocols.ocpp16.frames import CALL, RESULT, SUBPROTOCOL, Message, Payload
 from chargeproof.protocols.ocpp16.judge import Judge
 from chargeproof.simulators.central_system.server import password_spellings
 from chargeproof.simulators.clock import now
@@ -45,6 +45,8 @@ class Wire:
         self.link: Link | None = None
         self.script: Callable[[Seen], Payload | None] | None = None
         """Sees each call first, and may answer it."""
+        self.held: list[list[Any]] | None = None
+        """While it is a list, answers go there."""
         self.connections = self.silences = 0
         self.last_sent = 0.0
         self.flooded = False
@@ -162,7 +164,19 @@ class Wire:
         scripted = self.script(seen) if self.script else None
         if found:
             raise Refuse(found[0].error_code, found[0].text)
-        return self.replies.to(call.action, call.payload) if scripted is None else scripted
+        answer = self.replies.to(call.action, call.payload) if scripted is None else scripted
+        if self.held is None:
+            return answer
+        self.held.append([RESULT, call.id, answer])
+        return None
+
+    async def release(self) -> None:
+        """Sends the answers that were held back."""
+        held, self.held = self.held or [], None
+        with suppress(LinkLost):
+            for answer in held:
+                if self.link:
+                    await self.link.send(answer)
 
     async def call(self, action: str, payload: Any, *, provoked: bool = False) -> Seen:
         """The CALLRESULT or CALLERROR."""

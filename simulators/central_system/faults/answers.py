@@ -130,6 +130,7 @@ add(
     "It cannot read a time with an offset.",
     "cs.odd.times cs.generated.messages",
     refusing("StatusNotification", lambda status: not status.get("timestamp", "Z").endswith("Z")),
+    examples=10,
 )
 add(
     "cs-few-stop-reasons",

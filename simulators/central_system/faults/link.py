@@ -14,6 +14,7 @@ from chargeproof.protocols.ocpp16.frames import CALL, ERROR, MAX_DEPTH, RESULT, 
 from chargeproof.simulators.central_system.faults.tools import (
     Answer,
     Central,
+    Send,
     after,
     answering,
     connecting,
@@ -21,7 +22,7 @@ from chargeproof.simulators.central_system.faults.tools import (
     writing,
 )
 from chargeproof.simulators.faults import Apply, Catalogue, fix, replace
-from chargeproof.simulators.ocpp.link import LinkLost, Refuse
+from chargeproof.simulators.ocpp.link import LinkLost, Refuse, Writer
 
 CATALOGUE = Catalogue[Central]()
 add, define = CATALOGUE.add, CATALOGUE.define
@@ -193,12 +194,6 @@ add(
     _with_ids(str),
 )
 add(
-    "cs-calls-at-once",
-    "It does not wait for an answer before its next call.",
-    "cs.boot.cold call.one-at-a-time",
-    after("BootNotification", READ, READ, in_turn=False),
-)
-add(
     "cs-ignores-readings",
     "MeterValues go unanswered.",
     "cs.charge.cable-first call.unanswered",
@@ -284,3 +279,29 @@ add(
     "cs.odd.null-payload",
     _on_frame(lambda _, frame, __: bytes(frame.data).endswith(b"null]")),
 )
+
+
+@define("cs-calls-at-once", "cs.odd.crossing-calls call.one-at-a-time")
+def calls_at_once(central: Central) -> None:
+    """It sends a second call without waiting for the answer to the first."""
+
+    def write(usual: Writer, frame: list[Any]) -> list[str | bytes]:
+        return usual(frame) + (usual([CALL, token_hex(8), *READ]) if frame[0] == CALL else [])
+
+    replace(central, "write", write)
+
+
+@define("cs-deaf-while-waiting", "cs.odd.crossing-calls")
+def deaf_while_waiting(central: Central) -> None:
+    """It answers nothing while a call of its own is open."""
+    waiting: list[str] = []
+
+    async def send(usual: Send, station: str, action: str, payload: Payload) -> Message:
+        waiting.append(action)
+        try:
+            return await usual(station, action, payload)
+        finally:
+            waiting.pop()
+
+    replace(central, "send", send)
+    replace(central.backend, "answer", lambda usual, call: None if waiting else usual(call))

@@ -2,6 +2,7 @@
 
 from collections.abc import Awaitable, Callable
 from copy import deepcopy
+from itertools import product
 from typing import Any
 
 from websockets.asyncio.server import ServerConnection
@@ -71,17 +72,13 @@ def connecting(change: Callable[[Central, ServerConnection], object]) -> Apply[C
     return apply
 
 
-def after(trigger: str, *calls: tuple[str, Payload], in_turn: bool = True) -> Apply[Central]:
+def after(trigger: str, *calls: tuple[str, Payload]) -> Apply[Central]:
     """Sends the calls once `trigger` has been answered."""
 
     def apply(central: Central) -> None:
         def follow(answer: Payload, _: Message) -> Payload:
-            for station, link in central.links.items():
-                for action, payload in calls:
-                    if in_turn:
-                        central.send_soon(station, action, payload)
-                    else:
-                        central.tasks.spawn(link.send([2, link.new_id(), action, payload]))
+            for station, (action, payload) in product(central.links, calls):
+                central.send_soon(station, action, payload)
             return answer
 
         answering(trigger, follow)(central)
