@@ -1,0 +1,23 @@
+"""The suites that test an operator's reporting to EIPA, and a register."""
+
+from typing import Any
+
+from chargeproof.bench.bench import Suite
+from chargeproof.bench.eipa.operator_rig import OperatorRig
+from chargeproof.bench.eipa.register_rig import RegisterRig
+from chargeproof.bench.eipa.settings import OperatorSettings, RegisterSettings
+from chargeproof.protocols.eipa.rules import ALL
+from chargeproof.simulators.eipa.faults import OPERATOR, REGISTER
+
+SUITES: list[Suite[Any]] = [
+    Suite(
+        "eipa-operator",
+        "An operator's reporting to EIPA",
+        OperatorSettings,
+        OperatorRig,
+        ("eipa",),
+        OPERATOR,
+        rules=lambda: ALL,
+    ),
+    Suite("eipa-register", "EIPA register", RegisterSettings, RegisterRig, ("eipa",), REGISTER),
+]

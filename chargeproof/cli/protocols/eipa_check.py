@@ -1,0 +1,48 @@
+"""`check eipa`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from chargeproof.cli.common import DEFAULT_OUT, AsJson, Out, Paths, check, run_check
+from chargeproof.model.errors import BadInput
+from chargeproof.model.text import unknown_choice
+
+if TYPE_CHECKING:
+    from chargeproof.model.result import Result
+
+
+@check.command("eipa")
+def check_eipa(
+    paths: Paths,
+    operator: Annotated[
+        str | None,
+        typer.Option(metavar="CODE", help="Judge only this operator's records: its code, id or name."),
+    ] = None,
+    profile: Annotated[str, typer.Option(metavar="eipa", help="The set of requirements.")] = "eipa",
+    out: Out = DEFAULT_OUT,
+    as_json: AsJson = False,
+) -> None:
+    """Judge files of the Polish register EIPA, and photographs. findings.csv gets every occurrence."""
+    from chargeproof.inputs.eipa.check import Row, check_export
+    from chargeproof.reports.csv_export import FINDINGS_CSV, write_csv
+    from chargeproof.reports.terminal import Terminal
+
+    if profile != "eipa":
+        raise BadInput(unknown_choice("profile", profile, ["eipa"]))
+    rows: list[Row] = []
+
+    def judge(files: list[Path]) -> "Result":
+        result, rows[:] = check_export(files, operator, incidental=set(files) - set(paths))
+        for row in result.requirements:
+            if row.id.startswith("EIPA.JOIN") and row.outcome == "not-run" and not result.problems:
+                Terminal(to_stderr=as_json).say(f"Not run: {row.title}. {row.reason}")
+        return result
+
+    try:
+        run_check(paths, out, as_json, judge)
+    except typer.Exit:
+        # Only now is an earlier run's file out of the way.
+        write_csv(out / FINDINGS_CSV, Row._fields, rows)
+        raise

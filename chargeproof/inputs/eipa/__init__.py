@@ -1,0 +1,1 @@
+"""Reads EIPA exports and photographs."""

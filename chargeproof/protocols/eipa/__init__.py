@@ -1,0 +1,1 @@
+"""The data model of EIPA, the Polish register of alternative-fuel infrastructure."""

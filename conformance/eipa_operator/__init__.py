@@ -1,0 +1,1 @@
+"""Cases for a back end that reports to EIPA."""

@@ -1,0 +1,1 @@
+"""A simulated EIPA register, and an operator that reports to one."""
