@@ -16,7 +16,7 @@ ROUNDS = 5
 
 
 def enlarge(source: Path, target: Path, times: int) -> None:
-    """Each copy has ids and operator codes of its own, so the joins hold and findings grow in step."""
+    """Each copy has ids, names and operator codes of its own, so the joins hold and findings grow in step."""
     documents = {file.name: json.loads(file.read_bytes()) for file in source.glob("*.json")}
     prefixes: dict[tuple[int, str], str] = {}
     for name, document in documents.items():
@@ -27,6 +27,8 @@ def enlarge(source: Path, target: Path, times: int) -> None:
                 if code := row.get("code"):
                     prefix = prefixes.setdefault((copy, code[:6]), f"{code[:3]}{len(prefixes):03X}")
                     moved["code"] = prefix + code[6:]
+                if "name" in row:
+                    moved["name"] = f"{row['name']} #{copy}"
                 rows.append(row | moved)
         enlarged = document | {"data": rows} if rows else document
         (target / name).write_text(json.dumps(enlarged, separators=(",", ":")), encoding="ascii")

@@ -6,7 +6,7 @@ from chargeproof.bench.expect import advise, check, preparing
 from chargeproof.protocols.eipa.formats import KINDS, json_path, rows_of, schema_errors
 
 
-@case("eipa.register.read-back", covers=["EIPA.REGISTER.PUBLISH"])
+@case("eipa.register.read-back", covers=["EIPA.REG.EXPORT"])
 async def test_operator_reads_its_pools(register: Peer) -> None:
     """A new pool is in the operator's list with its station, and reads back as it was given."""
     site = await register.add_site()
@@ -24,7 +24,7 @@ async def test_operator_reads_its_pools(register: Peer) -> None:
     check(not wrong, "the pool as it was given", "; ".join(wrong))
 
 
-@case("eipa.register.publish", covers=["EIPA.REGISTER.PUBLISH"])
+@case("eipa.register.publish", covers=["EIPA.REG.EXPORT"])
 async def test_publishes_a_new_site(register: Peer) -> None:
     """A new pool, station and point are published as given, with status and price."""
     site = await register.add_site()
@@ -34,7 +34,7 @@ async def test_publishes_a_new_site(register: Peer) -> None:
     await register.publishes("dynamic", site.point["id"], {"status": register.status(), **register.prices()})
 
 
-@case("eipa.register.changes", covers=["EIPA.REGISTER.PUBLISH"])
+@case("eipa.register.changes", covers=["EIPA.REG.EXPORT"])
 async def test_publishes_changes(register: Peer) -> None:
     """A new name, status and price replace those that were published."""
     site = await register.given_site()

@@ -20,7 +20,7 @@ INVALID: list[tuple[str, str, Record]] = [
 ]
 
 
-@case("eipa.register.invalid-static", covers=["EIPA.REGISTER.REFUSE"])
+@case("eipa.register.invalid-static", covers=["EIPA.REG.REFUSE"])
 async def test_invalid_static_data(register: Peer) -> None:
     """A pool, station or point with one defect is refused, and so is broken JSON."""
     site = await register.given_site()
@@ -35,7 +35,7 @@ async def test_invalid_static_data(register: Peer) -> None:
     await register.refuses("broken JSON", "create_pool", b'{"code": ')
 
 
-@case("eipa.register.invalid-dynamic", covers=["EIPA.REGISTER.REFUSE"])
+@case("eipa.register.invalid-dynamic", covers=["EIPA.REG.REFUSE"])
 async def test_invalid_dynamic_data(register: Peer) -> None:
     """A status or a price with one defect is refused."""
     site = await register.given_site()
@@ -50,7 +50,7 @@ async def test_invalid_dynamic_data(register: Peer) -> None:
         await register.refuses(what, route, body, id=site.point["id"])
 
 
-@case("eipa.register.repeated-code", covers=["EIPA.REGISTER.REFUSE"])
+@case("eipa.register.repeated-code", covers=["EIPA.REG.REFUSE"])
 async def test_repeated_code(register: Peer) -> None:
     """A second pool or point with the same code is refused."""
     site = await register.given_site()

@@ -1,6 +1,7 @@
 """Faults and variants of the simulated operator and the simulated register."""
 
 import asyncio
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -26,13 +27,20 @@ def _starts_with(kind: str, **values: Any) -> Apply[SimulatedOperator]:
 
 
 def _delays(kind: str, seconds: float) -> Apply[SimulatedOperator]:
-    def change(original: Callable[..., None], what: str, key: str, /, **values: Any) -> None:
-        if what == kind:
-            asyncio.get_running_loop().call_later(seconds, lambda: original(what, key, **values))
-        else:
-            original(what, key, **values)
+    # Timers that are due together fire in any order, so each takes the oldest change.
+    def apply(operator: SimulatedOperator) -> None:
+        waiting: deque[Callable[[], None]] = deque()
 
-    return lambda operator: replace(operator, "set", change)
+        def change(original: Callable[..., None], what: str, key: str, /, **values: Any) -> None:
+            if what == kind:
+                waiting.append(lambda: original(what, key, **values))
+                asyncio.get_running_loop().call_later(seconds, lambda: waiting.popleft()())
+            else:
+                original(what, key, **values)
+
+        replace(operator, "set", change)
+
+    return apply
 
 
 def _always(**values: int) -> Apply[SimulatedOperator]:
@@ -40,6 +48,12 @@ def _always(**values: int) -> Apply[SimulatedOperator]:
         operator,
         "send",
         lambda send, what, code, body: send(what, code, body | values if what == "status" else body),
+    )
+
+
+def _drops(kind: str) -> Apply[SimulatedOperator]:
+    return lambda operator: replace(
+        operator, "send", lambda send, what, *rest: asyncio.sleep(0) if what == kind else send(what, *rest)
     )
 
 
@@ -65,6 +79,8 @@ OPERATOR.add(
     f"{_DATA} eipa.table",
     _starts_with("station", payment_methods=[6]),
 )
+OPERATOR.add("eipa-orphan", "Sends points without their station.", f"{_DATA} eipa.request", _drops("station"))
+OPERATOR.add("eipa-no-status", "Never reports a status.", _DATA, _drops("status"))
 OPERATOR.add(
     "eipa-slow-status",
     "Reports a status after 90 s.",

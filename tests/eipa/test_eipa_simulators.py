@@ -178,7 +178,7 @@ def test_an_operator_in_another_process(tmp_path):
             "--actions",
             actions,
             "--only",
-            "EIPA.REPORT.DATA,EIPA.REPORT.STATUS,EIPA.REPORT.PRICE",
+            "EIPA.OP.DATA,EIPA.OP.STATUS,EIPA.OP.PRICE",
         )
         code, result = result_of("run", "eipa-operator", *flags, cwd=tmp_path)
     assert (code, list(outcomes(result["cases"]).values())) == (0, ["passed"] * 4)

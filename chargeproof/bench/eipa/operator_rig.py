@@ -29,7 +29,7 @@ from chargeproof.simulators.network import LOOPBACK, Address, parse_address, ser
 
 PRICE_SECONDS = 3600
 REQUEST = shall(
-    "eipa.request", "EIPA.REPORT.DATA", "A request is a JSON object of up to 1 MiB, whose parent exists."
+    "eipa.request", "EIPA.OP.DATA", "A request is a JSON object of up to 1 MiB, whose parent exists."
 )
 
 OCCUPY = Action("occupy-point", "Connect a vehicle to the point {point}, so that it is occupied.")
@@ -46,8 +46,8 @@ class Operator:
     def __init__(self, bench: Bench[OperatorSettings]) -> None:
         self.bench, self.settings = bench, bench.settings
         self.register = Register([self.settings.account()], self.settings.token_seconds)
-        self.refusals: list[tuple[int, str]] = []
-        """Line and text of each answer that refused data."""
+        self.refusal: tuple[int, str] | None = None
+        """Line and text of the first answer that refused data."""
         self.delays: list[list[str]] = []
         self.point = ""
 
@@ -140,6 +140,12 @@ class Operator:
 
     @asynccontextmanager
     async def outage(self) -> AsyncIterator[None]:
+        # Whatever is under way gets ten seconds to end, so that the outage hits only our changes.
+        for _ in range(10):
+            lines = self.bench.journal.lines
+            await asyncio.sleep(1)
+            if self.bench.journal.lines == lines:
+                break
         self.bench.tell(
             f"The register answers 503 for {self.settings.outage_seconds:g} s, and during the actions."
         )
@@ -164,10 +170,10 @@ class Operator:
         """Waits for the first load to be whole, or refused. A price may take its hour."""
         changes, journal, deadline = self.register.changes, self.bench.journal, now() + PRICE_SECONDS
         if not await changes.until(
-            lambda: self.refusals or self.register.records["point"], self.settings.timeout
+            lambda: self.refusal or self.register.records["point"], self.settings.timeout
         ):
             raise CouldNotTest(f"The back end sent no point within {self.settings.timeout:g} s.")
-        while not self.refusals and (missing := self.missing()) and (patience := deadline - now()) > 0:
+        while not self.refusal and (missing := self.missing()) and (patience := deadline - now()) > 0:
             if any(defect.rule is rules.STATUS for defect in missing):
                 patience = min(patience, self.settings.status_within)
             if not await changes.until_changed(lambda: journal.lines, patience):
@@ -196,19 +202,17 @@ class OperatorRig(Rig[OperatorSettings]):
             file=journal.path.name,
             line=line,
             party=self.party,
-            where=defect.where if line else "",
-            also=("EIPA.REPORT.DATA",) if line else (),
+            where=defect.where if line and defect.path else "",
+            also=("EIPA.OP.DATA",) if line else (),
             context=lambda: journal.around(line) if line else [],
         )
 
     def _hear(self, sender: str, text: str) -> None:
         line = self.bench.journal.record(sender, self.settings.operator, text).line
-        if (
-            sender == "register"
-            and text.startswith(("400", "413", "422"))
-            and len(self.operator.refusals) < 100
-        ):
-            self.operator.refusals.append((line, text))
+        if sender == "register" and text.startswith(("400", "413", "422")):
+            self.operator.refusal = self.operator.refusal or (line, text)
+            if text.endswith('"errors":[]}'):
+                self._report(Defect(REQUEST, "", (), "", "", text), line)
         self.register.changes.notify()
 
     async def start(self, stack: AsyncExitStack) -> None:

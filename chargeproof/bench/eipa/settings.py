@@ -33,7 +33,7 @@ class OperatorSettings(EipaSettings):
     preload: list[File] = setting(
         [],
         "Files of an export, if the static data is kept by hand.",
-        ["pool.json", "station.json", "point.json"],
+        ["pool.json", "station.json", "point.json", "dynamic.json"],
     )
     status_within: Seconds = setting(60, "Seconds that count as at once.")
     static_within: Seconds = setting(3600, "Seconds that a change of static data may take.")

@@ -1,7 +1,9 @@
 """Judges an export and its photographs, and lays out what was found."""
 
+import gc
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -32,6 +34,19 @@ class Row(NamedTuple):
     expected: str
 
 
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """The records hold no cycles, and the collector's passes over them grow faster than the export."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+@_without_collection()
 def check_export(
     paths: Iterable[Path], operator: str | None = None, incidental: Collection[Path] = ()
 ) -> tuple[Result, list[Row]]:
