@@ -1,0 +1,1 @@
+"""Signed meter readings: their formats, the session rules, and invoices."""

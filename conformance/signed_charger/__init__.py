@@ -1,0 +1,1 @@
+"""Cases for a charger with a signing meter."""

@@ -1,0 +1,1 @@
+"""A signing meter, a vehicle that countersigns, and a billing centre."""
