@@ -106,6 +106,15 @@ def test_altered_packet_backs_no_line(folder):
     }
 
 
+def test_begin_without_an_end_warns_and_backs_no_line(folder):
+    (folder / "2.ocmf").unlink()
+
+    assert {finding.rule for finding in audit(folder).findings} == {
+        "session.incomplete",
+        "invoice.no-packets",
+    }
+
+
 def test_keys_that_came_with_the_packets_prove_no_invoice(folder):
     result = audit(folder, keys=Keys())
 

@@ -90,7 +90,9 @@ def _lacking_keys(found: Verification, file: str, keys: Keys) -> list[str]:
 def _report(found: Verification, file: str, findings: Findings) -> None:
     for rule, message, packet in found.problems:
         where = f"record {packet.number}" if packet else ""
-        findings.report(rule, printable(message), file=file, where=where, kind=message[:12])
+        # The rest of the charge may be in another file.
+        if rule is not rules.COMPLETE:
+            findings.report(rule, printable(message), file=file, where=where, kind=message[:12])
     proven = [packet for packet in found.packets if packet.proof in ("own-key", "trusted")]
     exercised = {
         rules.READABLE: proven,
@@ -112,12 +114,16 @@ def _across_files(sessions: list[Session], findings: Findings) -> list[Session]:
     loose = {p.message: replace(p, session=None) for p in parts if p.message not in known}
     joined = judge_packets(list(loose.values()), []).sessions
     for session in joined:
-        if len({packet.file for packet in session.packets}) > 1:
-            for rule, message, packet in session.problems:
-                if packet and rule.level == "fail" and rule is not rules.INDEX:
-                    findings.report(
-                        rule, printable(message), file=packet.file, where=f"record {packet.number}"
-                    )
+        split = len({packet.file for packet in session.packets}) > 1
+        for rule, message, packet in session.problems:
+            if packet and (
+                rule is rules.COMPLETE or (split and rule.level == "fail" and rule is not rules.INDEX)
+            ):
+                findings.report(rule, printable(message), file=packet.file, where=f"record {packet.number}")
+        if session.charge:
+            findings.judged.update(
+                (rules.COMPLETE, rules.TARIFF) if session.charge.periods[1:] else (rules.COMPLETE,)
+            )
     homes = {
         p: session for session in whole + joined for p in session.packets if p.proof in ("own-key", "trusted")
     }

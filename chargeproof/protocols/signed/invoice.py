@@ -81,9 +81,11 @@ class Audit:
 
     def __post_init__(self) -> None:
         self._billed: dict[tuple[str, str, datetime, Decimal], str] = {}
-        self._by_meter: dict[str, list[Session]] = {}
+        self._by_day: dict[tuple[str, int], list[Session]] = {}
         for session in self.sessions:
-            self._by_meter.setdefault(plain(session.packets[0].meter), []).append(session)
+            meter = plain(session.packets[0].meter)
+            for day in {r.time.toordinal() for packet in session.packets for r in packet.readings}:
+                self._by_day.setdefault((meter, day), []).append(session)
 
     def check(
         self, lines: Sequence[Line], total: Decimal | None = None, name: str = ""
@@ -99,7 +101,9 @@ class Audit:
             yield FIELDS, f"there is no {', '.join(missing)}"
         if abs(line.amount - line.kwh * line.price) > HALF_A_CENT:
             yield AMOUNT, f"{line.kwh} kWh at {line.price} is {line.kwh * line.price}, not {line.amount}"
-        sessions = self._by_meter.get(plain(line.meter), [])
+        # The invoice may give its times in another zone.
+        meter, day = plain(line.meter), line.start.toordinal()
+        sessions = [s for near in (day - 1, day, day + 1) for s in self._by_day.get((meter, near), ())]
         near = [
             (gap, session.charge, period)
             for session in sessions

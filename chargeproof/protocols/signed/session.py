@@ -93,7 +93,6 @@ def group(packets: Iterable[Packet]) -> list[list[Packet]]:
 def _continues(members: list[Packet], packet: Packet) -> bool:
     if packet.has("unmarked"):
         return packet.user == members[-1].user
-    # Some meters repeat the begin in every later record.
     begins_anew = packet.has("begin") and packet.readings[0] not in members[0].readings
     return not (members[-1].has("end") or begins_anew)
 
@@ -101,14 +100,15 @@ def _continues(members: list[Packet], packet: Packet) -> bool:
 def judge_session(packets: list[Packet], gaps_allowed: bool = False) -> Session:
     """`packets` are in the order of their pages. Allow gaps where some may rightly be missing."""
     registers: dict[str, Series] = {}
-    problems, seen = [], set()
+    problems = []
     for packet in packets:
         if packet.faults:
             problems.append(Problem(rules.STATUS, "; ".join(dict.fromkeys(packet.faults)), packet))
         for reading in packet.readings:
-            if reading.kind not in ("begin", "end") or reading not in seen:
-                seen.add(reading)
-                registers.setdefault(reading.register, []).append((reading, packet))
+            series = registers.setdefault(reading.register, [])
+            # Some meters repeat the begin in every later record.
+            if not series or series[0][0] != reading:
+                series.append((reading, packet))
     for earlier, later in pairwise(packets):
         problems += _judge_neighbours(earlier, later, gaps_allowed)
     for series in registers.values():
@@ -120,7 +120,7 @@ def judge_session(packets: list[Packet], gaps_allowed: bool = False) -> Session:
         problems.append(Problem(rules.BOUND, "no user is signed, so nobody can be billed", first))
     whole = [name for name, series in registers.items() if is_whole(series) and _rank(name) != _EXPORT]
     if not whole:
-        lacking = [kind for kind in ("begin", "end") if not any(reading.kind == kind for reading in seen)]
+        lacking = [kind for kind in ("begin", "end") if not any(packet.has(kind) for packet in packets)]
         cause = f"no {' and no '.join(lacking)} is marked" if lacking else "no import register has both"
         problems.append(Problem(rules.COMPLETE, f"{cause}, so it cannot be billed", first))
     elif session.sound:
@@ -174,7 +174,7 @@ def _judge_series(series: Series) -> Iterator[Problem]:
                 rules.RISES, f"the reading falls from {kwh(earlier.wh)} to {kwh(later.wh)} kWh", packet
             )
         back = seconds_between(later.time, earlier.time)
-        # Local time steps back an hour in autumn, while the seconds index goes on.
+        # Local time steps back an hour on a night in autumn.
         if back > 0 and not (later.time.tzinfo is None and back <= 3600 and later.time.hour <= 3):
             yield Problem(rules.RISES, f"the time falls from {earlier.time} to {later.time}", packet)
 

@@ -95,7 +95,7 @@ def authenticate(packet: Packet, keys: Keys) -> list[Problem]:
     signed = packet.curve, packet.message, packet.signature
     packet.proof, cause, key = _prove(keys.of_meter(packet.meter), packet.carried_keys, *signed)
     problems = [Problem(rules.SIGNATURE, cause, packet)] if cause else []
-    if key and packet.proof == "own-key":
+    if key:
         packet.constants["key"] = key.point[1:25].hex()
     for layer in packet.layers:
         trusted = keys.signers.get(plain(layer.signer), [])
