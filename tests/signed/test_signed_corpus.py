@@ -4,6 +4,7 @@ import base64
 import csv
 import dataclasses
 from decimal import Decimal
+from functools import cache
 
 import pytest
 from hypothesis import given, settings
@@ -18,8 +19,8 @@ from support.corpus import corpus
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=400)
 
 
-@pytest.fixture(scope="module")
-def rows():
+@cache
+def expected():
     with corpus("signed/expected.tsv").open(encoding="utf-8") as file:
         return list(csv.DictReader(file, delimiter="\t"))
 
@@ -32,25 +33,27 @@ def text_of(name):
     return corpus(f"signed/{name}").read_text(encoding="utf-8-sig")
 
 
-@pytest.fixture(scope="module")
-def sound(rows):
+@cache
+def sound():
     """The text, keys and packets of each small valid file."""
     files = [
-        (text_of(r["file"]), keys_of(r)) for r in rows if r["expected"] == "valid" and "100" not in r["file"]
+        (text_of(r["file"]), keys_of(r))
+        for r in expected()
+        if r["expected"] == "valid" and "100" not in r["file"]
     ]
     return [(text, keys, verify(text, keys).packets) for text, keys in files]
 
 
-def test_every_file_gets_its_status(rows):
-    found = {row["file"]: verify_file(corpus(f"signed/{row['file']}"), keys_of(row)) for row in rows}
+def test_every_file_gets_its_status():
+    found = {row["file"]: verify_file(corpus(f"signed/{row['file']}"), keys_of(row)) for row in expected()}
 
     assert len(found) == 57
-    assert [r["file"] for r in rows if found[r["file"]].status not in r["expected"].split("|")] == []
+    assert [r["file"] for r in expected() if found[r["file"]].status not in r["expected"].split("|")] == []
     assert [name for name, one in found.items() if (one.status == "valid") == bool(one.reason)] == []
 
 
-def test_command_gives_one_status_for_each_file(rows, tmp_path):
-    own = {str(corpus(f"signed/{r['file']}")): r for r in rows}
+def test_command_gives_one_status_for_each_file(tmp_path):
+    own = {str(corpus(f"signed/{r['file']}")): r for r in expected()}
 
     code, result = result_of("check", "signed", *own, cwd=tmp_path)
 
@@ -116,8 +119,8 @@ def test_encoding_and_line_ends_do_not_matter(encoding, tmp_path):
 
 @seeded
 @given(st.data())
-def test_no_changed_signed_byte_verifies(sound, data):
-    _, keys, packets = data.draw(st.sampled_from(sound))
+def test_no_changed_signed_byte_verifies(data):
+    _, keys, packets = sound()[data.draw(st.sampled_from(range(len(sound()))))]
     packet = data.draw(st.sampled_from(packets))
     message = bytearray(packet.message)
     message[data.draw(st.integers(0, len(message) - 1))] ^= data.draw(st.integers(1, 255))
@@ -139,8 +142,8 @@ def assert_nothing_new_verifies(text, keys, originals):
 
 @settings(seeded, max_examples=1500)
 @given(st.data())
-def test_no_edit_of_a_file_crashes_or_changes_what_verifies(sound, data):
-    text, keys, packets = data.draw(st.sampled_from(sound))
+def test_no_edit_of_a_file_crashes_or_changes_what_verifies(data):
+    text, keys, packets = sound()[data.draw(st.sampled_from(range(len(sound()))))]
     place, cut = (
         data.draw(st.randoms(use_true_random=True)).randrange(len(text)),
         data.draw(st.integers(0, 2)),
@@ -151,13 +154,13 @@ def test_no_edit_of_a_file_crashes_or_changes_what_verifies(sound, data):
 
 
 @pytest.mark.parametrize("name", ["sml/emh-ebee.b64", "sml/isa-end.xml"])
-def test_no_byte_of_an_sml_frame_behind_a_right_crc_does_either(name, rows):
+def test_no_byte_of_an_sml_frame_behind_a_right_crc_does_either(name):
     text = text_of(name)
     if name.endswith(".xml"):
         keys = Keys(any_meter=verify(text).packets[0].carried_keys)
         frame = bytes.fromhex(text.split("<signedData")[1].split(">")[1].split("<")[0])
     else:
-        keys, frame = keys_of(next(row for row in rows if row["file"] == name)), base64.b64decode(text)
+        keys, frame = keys_of(next(row for row in expected() if row["file"] == name)), base64.b64decode(text)
     original = verify(frame.hex(), keys)
     assert original.status == "valid"
 

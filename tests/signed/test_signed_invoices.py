@@ -140,10 +140,10 @@ def test_spreadsheet_and_json_forms_read_alike(folder):
 
 
 def test_unreadable_invoice_names_its_line_and_loses_no_other_result(folder):
-    result = audit(folder, INVOICE.replace("2025-03-01T21:00+01:00", "01/03/2025 21:00"))
+    result = audit(folder, INVOICE.replace("2025-03-01T21:00+01:00", "Saturday"))
 
     assert [item.status for item in result.inputs] == ["valid"] * 3 + ["unreadable"]
-    assert (result.verdict, 'line 2: start is "01/03/2025 21:00"' in result.problems[0]) == (
+    assert (result.verdict, 'line 2: "Saturday" is not a date' in result.problems[0]) == (
         "incomplete",
         True,
     )

@@ -132,7 +132,7 @@ class Centre:
         if status not in (200, 204, 404):
             raise CouldNotTest(f"The centre answered GET /invoice with HTTP {status}: {show(text)}")
         try:
-            return parse_invoice(text, "the invoice") if status == 200 else ([], None)
+            return parse_invoice(text.encode(), "the invoice") if status == 200 else ([], None)
         except BadInput as error:
             raise Failed("an invoice that can be read", str(error), covers=["SIG.10"]) from None
 

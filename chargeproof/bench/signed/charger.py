@@ -128,7 +128,7 @@ class SigningRig(ChargerRig):
     def _simulator(self, url: str) -> SimulatedCharger:
         own = self.meter.settings
         unit = SigningUnit(super()._simulator(url), own.curve, own.countersign)
-        parse_register(unit.register, "The simulator's register", self.meter.register)
+        parse_register(unit.register.encode(), "The simulator's register", self.meter.register)
         self.bench.suite.faults.apply(own.faults, unit)
         if own.actions is None:
             self.bench.driver = SimulatorDriver(unit.controls())

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from chargeproof.inputs.paths import STANDARD_INPUT
 from chargeproof.inputs.signed.tables import MAX_BYTES, parse_invoice
-from chargeproof.inputs.text import decode, read_bytes, read_text
+from chargeproof.inputs.text import decode, read_bytes
 from chargeproof.model.errors import BadInput
 from chargeproof.model.finding import Findings
 from chargeproof.model.profile import load_profile
@@ -139,7 +139,7 @@ def _across_files(sessions: list[Session], findings: Findings) -> list[Session]:
 
 def _check_invoice(path: Path, audit: Audit, findings: Findings, result: Result) -> None:
     try:
-        lines, total = parse_invoice(read_text(path, MAX_BYTES).content, str(path))
+        lines, total = parse_invoice(read_bytes(path, MAX_BYTES), str(path))
         if not lines:
             raise BadInput(f"{path} bills nothing.")
     except BadInput as error:

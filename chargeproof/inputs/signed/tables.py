@@ -1,25 +1,23 @@
-"""Key registers, invoices and notes, as CSV or JSON."""
+"""Key registers, invoices and notes, as CSV, xlsx or JSON."""
 
-import csv
-import io
 import json
 import os.path
-import re
 from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
 from pathlib import Path
 from typing import TypeVar
 
-from chargeproof.inputs.text import decode, read_bytes, read_text
+from chargeproof.inputs.tables import parse_table
+from chargeproof.inputs.text import decode, read_bytes
 from chargeproof.model.errors import BadInput
 from chargeproof.model.text import show
-from chargeproof.protocols.signed.invoice import NEEDED, Line, Note, Row, read_time
+from chargeproof.protocols.signed.invoice import NEEDED, PROMISED, Line, Note, Row, read_time
 from chargeproof.protocols.signed.keys import Keys, Malformed
 from chargeproof.protocols.signed.ocmf import exact_number
 
 MAX_BYTES = 32 * 2**20
 MAX_KEY_BYTES = 2**20
-TITLE_ROWS = 20
+_TIMES = ("start", "end", "time")
 _NUMBERS = ("kwh", "start_kwh", "end_kwh", "price", "amount")
 T = TypeVar("T")
 Rows = list[tuple[int, Row]]
@@ -51,40 +49,30 @@ def _json_rows(text: str, name: str) -> Rows:
     return [(number, {_column(k): cell(v) for k, v in row.items()}) for number, row in enumerate(data, 1)]
 
 
-def _csv_rows(text: str, name: str, needed: Sequence[str]) -> Rows:
-    for delimiter in ",;\t|":
-        reader, header, rows = (
-            csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True),
-            [],
-            [],
-        )
-        try:
-            for cells in reader:
-                columns = [_column(cell) for cell in cells]
-                if set(needed) <= set(columns):
-                    header = columns
-                elif not header and reader.line_num > TITLE_ROWS:
-                    break
-                elif header and any(columns[len(header) :]):
-                    raise BadInput(f"{name}, line {reader.line_num}: there are more cells than columns.")
-                elif header and any(columns):
-                    row = dict(zip(header, map(str.strip, cells), strict=False))
-                    rows.append((reader.line_num, row if delimiter == "," else _with_points(row)))
-        except csv.Error as error:
-            raise BadInput(f"{name}, line {reader.line_num}: {error}.") from None
-        if header:
-            return list(rows)
-    raise BadInput(f"{name} has no header row with the columns {', '.join(needed)}.")
+def _sheet_rows(data: bytes, name: str, needed: Sequence[str], optional: Sequence[str]) -> Rows:
+    """Numbers and times are spelt as in JSON."""
+    rows: Rows = []
+    for sheet in parse_table(data, name, dict.fromkeys((*needed, *optional), ()), needed):
+        for row in sheet.rows:
+            cells = {key: cell for key, cell in row.cells.items() if cell}
+            try:
+                cells |= {key: str(sheet.number(row, key)) for key in _NUMBERS if key in cells}
+                cells |= {key: str(sheet.moment(row, key)) for key in _TIMES if key in cells}
+            except BadInput as error:
+                raise BadInput(f"{sheet.name}, line {row.line}: {error}.") from None
+            rows.append((row.line, cells))
+    return rows
 
 
-def _with_points(row: dict[str, str]) -> dict[str, str]:
-    return row | {n: row[n].replace(",", ".") for n in _NUMBERS if re.fullmatch(r"-?\d+,\d+", row.get(n, ""))}
-
-
-def _each(text: str, name: str, needed: Sequence[str], read: Callable[[int, Row], T]) -> list[T]:
-    as_json = text.lstrip().startswith(("[", "{"))
+def _each(
+    data: bytes, name: str, read: Callable[[int, Row], T], needed: Sequence[str], optional: Sequence[str] = ()
+) -> list[T]:
+    as_json = data[:200].lstrip(b"\xef\xbb\xbf\xfe\xff\0 \t\r\n").startswith((b"[", b"{"))
+    rows = (
+        _json_rows(decode(data, name).content, name) if as_json else _sheet_rows(data, name, needed, optional)
+    )
     found = []
-    for number, row in _json_rows(text, name) if as_json else _csv_rows(text, name, needed):
+    for number, row in rows:
         try:
             found.append(read(number, row))
         except Malformed as error:
@@ -92,20 +80,20 @@ def _each(text: str, name: str, needed: Sequence[str], read: Callable[[int, Row]
     return found
 
 
-def parse_register(text: str, name: str, keys: Keys) -> Keys:
+def parse_register(data: bytes, name: str, keys: Keys) -> Keys:
     def add(number: int, row: Row) -> None:
         meter, signer = row.get("meter", ""), row.get("signer", "")
         if bool(meter) == bool(signer):
             raise Malformed("name either a meter or a signer")
         keys.add(row.get("key", ""), meter=meter, signer=signer)
 
-    if not _each(text, name, ["key"], add):
+    if not _each(data, name, add, ["key"], ["meter", "signer"]):
         raise BadInput(f"{name} holds no keys.")
     return keys
 
 
 def read_register(path: Path | str) -> Keys:
-    return parse_register(read_text(Path(path), MAX_BYTES).content, str(path), Keys())
+    return parse_register(read_bytes(Path(path), MAX_BYTES), str(path), Keys())
 
 
 def gather_keys(given: Iterable[str], register: Path | None) -> Keys:
@@ -135,14 +123,14 @@ def gather_keys(given: Iterable[str], register: Path | None) -> Keys:
     return keys
 
 
-def parse_invoice(text: str, name: str) -> tuple[list[Line], Decimal | None]:
+def parse_invoice(data: bytes, name: str) -> tuple[list[Line], Decimal | None]:
     """Its lines, and its total if it has one."""
 
     def read(number: int, row: Row) -> Line | Decimal:
         is_total = not row.get("start") and "total" in (cell.lower() for cell in row.values())
         return exact_number(row.get("amount", ""), "the total") if is_total else Line(number, row)
 
-    found = _each(text, name, NEEDED, read)
+    found = _each(data, name, read, NEEDED, PROMISED)
     totals = [item for item in found if isinstance(item, Decimal)]
     if len(totals) > 1:
         raise BadInput(f"{name} has more than one total.")
@@ -155,7 +143,7 @@ def read_notes(path: Path) -> list[Note]:
             raise Malformed("there is no station")
         return Note(read_time(row.get("time", ""), "time"), row["station"])
 
-    return _each(read_text(path, MAX_BYTES).content, str(path), ["time", "station"], read)
+    return _each(read_bytes(path, MAX_BYTES), str(path), read, ["time", "station"])
 
 
 def parse_prices(given: Iterable[str]) -> dict[str, Decimal]:

@@ -56,12 +56,12 @@ def json_object(text: str, what: str) -> dict[str, Any]:
 
 
 def _text(fields: dict[str, Any], key: str) -> str:
-    value = fields.get(key)
-    if value is None:
-        return ""
-    if type(value) not in (str, int):
-        raise Malformed(f"{key} is {show(value, 60)}, not text")
-    return str(value)
+    value = fields.get(key, "")
+    if type(value) is str:
+        return value
+    if value is None or type(value) is int:
+        return "" if value is None else str(value)
+    raise Malformed(f"{key} is {show(value, 60)}, not text")
 
 
 def read_ocmf(record: str) -> Packet:
