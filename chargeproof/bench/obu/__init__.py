@@ -1,0 +1,1 @@
+"""Rigs for an on-board unit and for its centre."""

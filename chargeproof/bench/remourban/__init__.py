@@ -1,0 +1,1 @@
+"""Rigs for a charge-record service and for a sender."""

@@ -1,0 +1,1 @@
+"""Reads recorded reports and trips."""

@@ -1,0 +1,1 @@
+"""Reads charge records and contracts."""

@@ -1,0 +1,1 @@
+"""The reports and commands of an on-board unit, and their rules."""

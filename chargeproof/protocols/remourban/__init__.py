@@ -1,0 +1,1 @@
+"""REMOURBAN's charge records, their SOAP service and the contract's rules."""

@@ -1,0 +1,1 @@
+"""Cases for an on-board unit under test."""

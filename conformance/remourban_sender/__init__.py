@@ -1,0 +1,1 @@
+"""Cases for a sender of charge records under test."""

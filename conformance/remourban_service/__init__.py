@@ -1,0 +1,1 @@
+"""Cases for a charge-record service under test."""

@@ -1,0 +1,1 @@
+"""An on-board unit in its vehicle, and its centre."""

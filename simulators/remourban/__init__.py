@@ -1,0 +1,1 @@
+"""The charge-record service and a sender."""
