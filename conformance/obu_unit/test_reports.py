@@ -26,9 +26,9 @@ async def test_the_clock_is_right(unit: UnitRig) -> None:
     require(abs(off) <= 10 + unit.settings.timeout, "the present time", f"a time that is {off:+.0f} s off")
 
 
-@case("obu.unit.drive", covers=["OBU.movement", "OBU.energy", "OBU.time"])
+@case("obu.unit.drive", covers=["OBU.movement", "OBU.time"])
 async def test_a_drive_adds_up(unit: UnitRig) -> None:
-    """Over 2.5 km, times, positions, speed, distances and energy agree."""
+    """Over 2.5 km, times, positions, speed and distances agree. So does the energy, if the unit has it."""
     with preparing("program the unit"):
         await unit.order(Program(seconds=2))
 

@@ -1,8 +1,8 @@
 """The centre that units report to."""
 
 import hmac
+import secrets
 from collections.abc import Awaitable, Callable
-from itertools import count
 
 import orjson
 from aiohttp import web
@@ -23,7 +23,6 @@ class Centre:
         self.pending: dict[str, dict[str, wire.Order]] = {}
         self.results: dict[str, str] = {}
         self.on_report: Callable[[Report], None] = lambda report: None
-        self._ids = count(1)
 
     def track(self, vehicle: str) -> list[Report]:
         return sorted(
@@ -32,7 +31,7 @@ class Centre:
 
     def command(self, vehicle: str, order: wire.Order) -> str:
         """Its id, under which `results` gets the unit's answer."""
-        self.pending.setdefault(vehicle, {})[key := str(next(self._ids))] = order
+        self.pending.setdefault(vehicle, {})[key := secrets.token_hex(6)] = order
         return key
 
     def application(self, upload: Handler | None = None) -> web.Application:
@@ -44,7 +43,7 @@ class Centre:
                 return await handler(request)
             except ValidationError as error:
                 return web.json_response({"error": wire.explain(error)}, status=400)
-            except ConnectionError:
+            except (ConnectionError, web.RequestPayloadError):
                 return web.Response(status=400)
 
         application = web.Application(client_max_size=wire.MAX_BODY_BYTES, middlewares=[guard])

@@ -14,6 +14,7 @@ import orjson
 from pydantic import Field
 
 from chargeproof.inputs.obu.trips import Sample, Trip
+from chargeproof.model.errors import CouldNotTest
 from chargeproof.protocols.obu import wire
 from chargeproof.protocols.obu.geometry import km_between
 from chargeproof.protocols.obu.wire import Events, Locate, Program, Receipt, Report
@@ -78,8 +79,8 @@ class Unit:
         self.vehicle.put_at(trip.samples[0])
         for second, sample in enumerate(trip.samples):
             self.see(sample, trip.start + second)
-            if len(self.buffer) >= MAX_BUFFERED // 2:
-                await self.flushed()
+            if len(self.buffer) >= MAX_BUFFERED // 2 and not await self.flushed(300):
+                raise CouldNotTest("The centre takes no reports, and the rest of the trip would not fit.")
         self.report("time")
 
     async def flushed(self, seconds: float | None = None) -> bool:

@@ -5,10 +5,13 @@ from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
+from aiohttp import web
+
+from chargeproof.protocols.remourban.messages import Message
 from chargeproof.protocols.remourban.records import Record, instants
 from chargeproof.protocols.remourban.soap import GET
 from chargeproof.simulators.faults import Catalogue, replace
-from chargeproof.simulators.remourban.client import Account, NoAnswer
+from chargeproof.simulators.remourban.client import Account, Answer, NoAnswer
 from chargeproof.simulators.remourban.sender import Sender
 from chargeproof.simulators.remourban.service import Service
 
@@ -101,12 +104,10 @@ _service(
 def _no_wsdl(service: Service) -> None:
     """Describes no operation."""
 
-    async def describe(original: Callable[..., Any], request: object) -> Any:
-        response = await original(request)
-        response.text = "<definitions/>"
-        return response
+    async def describe(request: web.Request) -> web.Response:
+        return web.Response(text="<definitions/>")
 
-    replace(service, "describe", describe)
+    service.describe = describe  # type: ignore[method-assign]
 
 
 @SERVICE.define("remourban-service-respuesta")
@@ -160,7 +161,7 @@ def _gives_up(name: str, what: str, sign: str) -> None:
         else:
             if sign not in str(answer):
                 return answer
-        return type("Confirmed", (), {"code": 0})
+        return Answer(200, Message("set-answer", {"IDRepuesta": "0"}))
 
     summary = f"Drops a record after {what}."
     SENDER.add(

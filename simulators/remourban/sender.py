@@ -92,11 +92,19 @@ class Sender:
     async def running(self) -> AsyncIterator["Sender"]:
         with closing(self.outbox.db):
             tasks = Tasks()
-            tasks.spawn(self._deliver())
+            tasks.spawn(self._persist())
             try:
                 yield self
             finally:
                 await tasks.cancel()
+
+    async def _persist(self) -> None:
+        while True:
+            try:
+                await self._deliver()
+            except sqlite3.Error as error:
+                self.on_log(f"The outbox cannot be written: {error}.")
+                await asyncio.sleep(LONGEST_PAUSE)
 
     async def _deliver(self) -> None:
         pause = 1
@@ -131,7 +139,7 @@ class Sender:
 
 
 def controls(sender: Sender, point: str = "1", vehicle: str = "101") -> Controls:
-    ids = count(int(now()))
+    ids = count(int(now() * 1000))
 
     def charge(
         minutes: Annotated[int, Field(ge=1, le=1440)] = 35, kw: Annotated[float, Field(gt=0, le=1000)] = 7.4

@@ -100,7 +100,7 @@ class Service:
                 Breach(rules.WELL_FORMED if isinstance(error, Malformed) else rules.SOAP, str(error))
             ]
             return call
-        except (web.HTTPRequestEntityTooLarge, ConnectionError):
+        except (web.HTTPRequestEntityTooLarge, web.RequestPayloadError, ConnectionError):
             call.breaches = [Breach(rules.SOAP, "The request is cut short, or is over the limit of 1 MiB.")]
             return call
         call.message = message = found[0]

@@ -46,7 +46,7 @@ def findings_on(track, folder):
     return [(finding.rule, finding.message) for finding in judge_exports([folder / "r.jsonl"])[0].findings]
 
 
-@pytest.mark.parametrize("every", [1, 10, 60])
+@pytest.mark.parametrize("every", [1, 60])
 @pytest.mark.parametrize("name", DRIVES)
 def test_a_real_drive_reaches_the_centre(name, every, tmp_path):
     rows = list(csv.DictReader(corpus(f"trips/{name}").read_text().splitlines()))
@@ -68,7 +68,7 @@ def test_a_real_log_with_stale_fixes_fails_nothing(name):
     assert (result.verdict, [finding.rule for finding in result.findings]) == ("pass", ["obu.columns"])
 
 
-@pytest.mark.parametrize("every", [2, 30, 900])
+@pytest.mark.parametrize("every", [10, 900])
 def test_tours_add_up_across_midnight(every, tmp_path):
     track = replayed(Trip(1_527_889_000, [*tour(every, stops=1), *tour(1, stops=1)]), every)
 

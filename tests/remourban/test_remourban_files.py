@@ -110,6 +110,11 @@ def test_open_readings(judge):
     assert found(judge(f"<r><IDRespuesta>0</IDRespuesta>{RECORD}</r>")[0]) == [("final", 7)]
 
 
+def test_a_refusal_may_hold_an_empty_record(judge):
+    assert judge("<r><IDRepuesta>7</IDRepuesta><datosRecarga/></r>")[0].verdict == "pass"
+    assert judge("<r><IDRepuesta>0</IDRepuesta><datosRecarga/></r>")[0].verdict == "fail"
+
+
 def test_tables_give_the_clean_result(judge, tmp_path):
     spanish = table("01/06/18", "10:00", "10:20", "10:00=0 10:10=1,75 10:20=3,5")
     clean = spanish.replace(",", ".").replace(";", ",").replace("01/06/18 ", "2018-06-01T")
@@ -192,7 +197,7 @@ def test_refused_unread(judge, text, cause, encoding):
 
 
 @pytest.mark.parametrize("form", FORMS)
-@pytest.mark.parametrize("password", ["s3c", "a&s3c;", "a<s3c", "<s3c/>", "\ns3c"])
+@pytest.mark.parametrize("password", ["s3c", "a&s3c;", "a<s3c", "<s3c/>", "\ns3c"], ids="abcde")
 def test_passwords_are_masked(judge, form, password):
     text = FORMS[form](BARE.replace("s3c", password))
     assert "s3c" not in mask_passwords(text) + judge(text)[0].model_dump_json()

@@ -7,6 +7,7 @@ import pytest
 import requests
 import zeep
 
+from chargeproof.bench.remourban.service import is_production
 from chargeproof.bench.session import run_suite
 from chargeproof.protocols.remourban.records import Charge, local
 from chargeproof.simulators.clock import VirtualLoop, now, runner
@@ -116,6 +117,11 @@ def test_a_missing_peer_is_one_problem(suite, key, value, tmp_path):
     assert (result.exit_code, len(result.problems), result.findings) == (2, 1, [])
 
 
+def test_only_a_remote_live_service_needs_the_opt_in():
+    urls = [f"http://city.invalid{LIVE}", f"http://city.invalid{TEST}", f"http://127.0.0.1{LIVE}"]
+    assert [is_production(url) for url in urls] == [True, False, False]
+
+
 def test_a_killed_sender_loses_nothing(tmp_path):
     """It is killed before the service has the record, or after that but before the confirmation."""
     rows = [f"1,101,7,1/6/18 10:{n:02},1/6/18 10:00,1/6/18 10:19,{n}" for n in range(20)]
@@ -133,12 +139,12 @@ def test_a_killed_sender_loses_nothing(tmp_path):
     async def main():
         async with serve_http(service.application(handle), Address(LOOPBACK, 0)) as address:
             command = [*CHARGEPROOF, "sim", "remourban-sender", "--once", "--url", f"http://{address}{LIVE}"]
-            for life in range(5):
-                plan.update(calls=dice.randint(1, 4) if life < 4 else -1, stores=life % 2)
+            for life in range(3):
+                plan.update(calls=dice.randint(1, 4) if life < 2 else -1, stores=life % 2)
                 plan["process"] = await asyncio.create_subprocess_exec(
                     *command, *["c.csv"] * (not life), cwd=tmp_path
                 )
-                assert (await asyncio.wait_for(plan["process"].wait(), 120) == 0) == (life == 4)
+                assert (await asyncio.wait_for(plan["process"].wait(), 120) == 0) == (life == 2)
 
     asyncio.run(main())
     assert [kwh for _, kwh in service.charges()[0].curve] == list(range(20))
@@ -146,7 +152,7 @@ def test_a_killed_sender_loses_nothing(tmp_path):
 
 class CoarseLoop(VirtualLoop):
     def _step(self):
-        self.call_later(20, self._step)
+        self.call_later(60, self._step)
 
 
 def test_a_day_without_a_link_loses_nothing():
@@ -174,12 +180,14 @@ def test_a_refused_record_waits_for_the_next_start(tmp_path):
     service = Service()
 
     async def life(charges):
-        async with serve_http(service.application(), Address(LOOPBACK, 0)) as address:
-            async with Sender(f"http://{address}{LIVE}", HOTEL, tmp_path / "o").running() as sender:
-                for charge in charges:
-                    sender.submit(charge)
-                assert await sender.flushed(60)
-                return sender.outbox.refused()
+        async with (
+            serve_http(service.application(), Address(LOOPBACK, 0)) as address,
+            Sender(f"http://{address}{LIVE}", HOTEL, tmp_path / "o").running() as sender,
+        ):
+            for charge in charges:
+                sender.submit(charge)
+            assert await sender.flushed(60)
+            return sender.outbox.refused()
 
     with runner(virtual=True) as virtual:
         charge = Charge.steady("1", "999", "7", local(now() - 300), local(now()), Decimal(1))

@@ -34,7 +34,7 @@ from chargeproof.simulators.remourban.client import (
     read_answer,
 )
 from chargeproof.simulators.remourban.faults import SERVICE
-from chargeproof.simulators.remourban.service import LIVE, OWNERS, TEST, Owner, Service
+from chargeproof.simulators.remourban.service import OWNERS, TEST, Owner, Service
 
 
 class ServiceRig(Rig[ServiceSettings]):
@@ -49,6 +49,8 @@ class ServiceRig(Rig[ServiceSettings]):
         )
         self.account = Account(settings.user, settings.password.get_secret_value())
         self._other = Account(settings.other_user or "", reveal(settings.other_password) or "")
+        self._takes_records = False
+        """Until then, a refusal proves nothing."""
         # An earlier run's charges are still there. The ids fit a 32-bit column.
         self._ids = count(10**9 + secrets.randbelow(10**9))
 
@@ -56,7 +58,7 @@ class ServiceRig(Rig[ServiceSettings]):
         return {"service": self}
 
     async def start(self, stack: AsyncExitStack) -> None:
-        settings, parts = self.settings, urlsplit(self.url)
+        settings = self.settings
         if settings.simulate:
             self._other, self.second_point = Account(OWNERS[1].user, OWNERS[1].password), f"{settings.point}0"
             owner = Owner(self.account.user, self.account.password, (settings.point, self.second_point))
@@ -67,9 +69,7 @@ class ServiceRig(Rig[ServiceSettings]):
             )
             self.url = f"http://{address}{TEST}"
             return
-        remote = parts.hostname not in (LOOPBACK, "localhost", "::1")
-        live = parts.path.lower().endswith(LIVE.rpartition("/")[2].lower())
-        if remote and live and not {"production", "all"} & set(settings.allow):
+        if is_production(self.url) and not {"production", "all"} & set(settings.allow):
             raise CouldNotTest(
                 "This is the production service. Use its test twin, or give --allow production."
             )
@@ -165,6 +165,7 @@ class ServiceRig(Rig[ServiceSettings]):
         for record in records:
             answer = await self.set(record, None, dialect, **texts)
             require(answer.code == 0, "code 0 for a sound record", str(answer))
+            self._takes_records = True
 
     async def holds(self, *records: Record, dialect: Dialect | None = None) -> None:
         """Requires that Get gives just these records of their charge, in any order and notation."""
@@ -182,11 +183,18 @@ class ServiceRig(Rig[ServiceSettings]):
 
         Without codes, any refusal will do.
         """
+        if not self._takes_records:
+            await self.stored_record()
         record = self.record()
         answer = await self.set(record, account, None, **texts)
         wanted = f"code {' or '.join(map(str, codes))}" if codes else "a refusal"
         check(answer.code in codes if codes else refusal(answer), f"{wanted} for {what}", str(answer))
         check(not records_in(await self.get(record.charge)), f"nothing stored for {what}", "Get gives it")
+
+
+def is_production(url: str) -> bool:
+    parts = urlsplit(url.lower())
+    return parts.hostname not in (LOOPBACK, "localhost", "::1") and parts.path.endswith("recargas.asmx")
 
 
 def records_in(answer: Answer) -> list[Record]:

@@ -70,6 +70,8 @@ def sim_sender(
     user: Annotated[str, typer.Option(help="The owner's IDUsuario.")] = "hotel",
     password: Password = "hotel-password",
     charges: Annotated[int, typer.Option(min=0, max=1000, help="Invent so many charges at the start.")] = 0,
+    point: Annotated[str, typer.Option(help="The point of invented charges.")] = "1",
+    vehicle: Annotated[str, typer.Option(help="Their vehicle.")] = "101",
     once: Annotated[bool, typer.Option("--once", help="End when every record has its answer.")] = False,
     namespace: Namespace = "http://tempuri.org/",
     parameter: Parameter = "xml",
@@ -103,7 +105,7 @@ def sim_sender(
     )
     sender = Sender(check_url(url, "http", "https"), Account(user, password), outbox, dialect)
     SENDER.apply(split(fault), sender)
-    sender.on_log, actions = terminal.say, controls(sender)
+    sender.on_log, actions = terminal.say, controls(sender, point, vehicle)
 
     async def simulate() -> None:
         for charge in found:

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from chargeproof.inputs.tables import Row, Sheet
 from chargeproof.model.errors import BadInput
 from chargeproof.protocols.obu.wire import Report, explain
-from chargeproof.protocols.remourban.records import MADRID, instants
+from chargeproof.protocols.remourban.records import instants, local
 
 _HEADINGS = {
     "vehicle": "Vehicle id, Identificador del vehículo, Vehículo",
@@ -68,13 +68,9 @@ def _value(sheet: Sheet, row: Row, key: str, at: datetime) -> Any:
     if key.endswith("_at"):
         if text.count(":") in (1, 2) and len(text) <= 8:
             # Annex I gives only h:m, which is the latest such time.
-            day = at.astimezone(MADRID).date().isoformat()
-            moment = _time(
-                sheet,
-                Row(row.line, {"date": day, "time": ":".join(p.zfill(2) for p in text.split(":"))}),
-                None,
-            )
-            return moment - timedelta(days=moment > at + timedelta(minutes=1))
+            clock, soon = ":".join(part.zfill(2) for part in text.split(":")), local(at.timestamp() + 60)
+            day = soon.date() - timedelta(days=clock > f"{soon:%H:%M:%S}")
+            text = f"{day} {clock}"
         return _time(sheet, Row(row.line, {"time": text}), None)
     if key.endswith(("_on", "_ok")):
         return _WORDS.get(text.lower(), text)

@@ -77,6 +77,8 @@ def certify(path: Path) -> Result:
 
     records, charges = judge_files(named(contract.charge_records))
     reports, tracks = judge_exports(named(contract.unit_reports))
+    if unread := records.problems + reports.problems:
+        raise BadInput(f"No certificate can be drawn up. {unread[0]}")
     charges = [charge for charge in charges if first <= charge.start.date() < end]
     peaks, days = terms.peaks(charges), {}
     for point in contract.points:
@@ -95,7 +97,6 @@ def certify(path: Path) -> Result:
         if (months := contract.months_without(seen))
     ]
     lacks += ["The data breaks rules"] * ("fail" in (records.verdict, reports.verdict))
-    lacks += ["Some files could not be read"] * bool(records.problems or reports.problems)
     shown = f"{len(charges):,} charges, {sum(charge.energy for charge in charges):.1f} kWh"
     rows = [["Automatic data", "missing" if lacks else "present", "; ".join(lacks) or shown]]
     for key in ("manual_data", "surveys", "other_services"):

@@ -108,10 +108,13 @@ class _Reader:
         message = Message(kind, as_string=self.offset is not None)
         for record in records:
             payload.remove(record)
-            self.record(record, message)
         payload.tag = ROOTS[kind]
         message.values = {str(child.tag): child.text or "" for child in payload}
         message.breaches += self.invalid(payload, schema(kind))
+        for record in records:
+            # The printed schema makes even a refusal hold a record, so it may be a blank one.
+            if not (kind == "get-answer" and message.code and not record.findtext("IDRecarga")):
+                self.record(record, message)
 
         def breach(rule: Rule, element: str, text: str) -> None:
             message.breaches.append(Breach(rule, text, element, self.line(payload), self.file))
