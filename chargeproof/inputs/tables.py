@@ -195,7 +195,7 @@ def _rows(name: str, lines: _Lines, places: dict[str, int], width: int) -> Itera
 
 
 def _clean(cell: str) -> str:
-    return cell.replace("\xa0", " ").replace("\u202f", " ").strip().strip("\ufeff\u200b\x1a")
+    return cell.replace("\xa0", " ").replace("\u202f", " ").strip().strip("\ufeff\u200b\x1a\0")
 
 
 def _csv(data: bytes, name: str, header: _Header) -> list[Sheet]:

@@ -52,7 +52,8 @@ def _read(path: Path, strict: bool) -> list[Message]:
 
 
 def _cell(sheet: Sheet, row: Row, element: str) -> Any:
-    value: Any = row[element]
+    # Data-frame tools write the id 101 as 101.0.
+    value: Any = row[element].removesuffix(".0") if row[element][:-2].isdigit() else row[element]
     if element.startswith("fecha"):
         value = sheet.moment(row, element, *(["Hora"] if element == "fechaHoraDato" and row["Hora"] else []))
     elif element.startswith("Energia"):
