@@ -1,0 +1,1 @@
+"""The suites for access to metering data."""

@@ -1,0 +1,1 @@
+"""Cases for a metering data administrator under Regulation (EU) 2023/1162."""

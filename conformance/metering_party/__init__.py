@@ -1,0 +1,1 @@
+"""Cases for an eligible party under Regulation (EU) 2023/1162."""
