@@ -140,7 +140,8 @@ def test_datadis_day_that_is_not_whole(date, hours, message, judge):
 
 def cim(resolution="PT1H", positions=(1, 2), start="2024-01-01T00:00Z", end="2024-01-01T02:00Z"):
     period = f"<start>{start}</start><end>{end}</end>"
-    value = "<energy_Quantity.quantity>1.5</energy_Quantity.quantity><energy_Quantity.quality>A04</energy_Quantity.quality>"
+    value = "<energy_Quantity.quantity>1.5</energy_Quantity.quantity>"
+    value += "<energy_Quantity.quality>A04</energy_Quantity.quality>"
     return f"""<VHD_Envelope xmlns="https//eddie.energy/CIM/VHD_v1.04">
     <messageDocumentHeader.metaInformation.permissionId>p</messageDocumentHeader.metaInformation.permissionId>
     <MarketDocument><createdDateTime>2024-06-01T00:00:00Z</createdDateTime>

@@ -50,14 +50,19 @@ def test_state_machine_finds_each_leak(leak, tmp_path):
 
 
 def test_state_machine_finds_nothing_in_the_sound_simulator(tmp_path):
-    assert sequences(tmp_path).outcome == "passed"
+    case = sequences(tmp_path, sequences=12)
+
+    assert case.outcome == "passed"
+    assert all(
+        step in case.notes[-1].text for step in ("grant", "read", "revoke", "terminate", "move", "wait")
+    )
 
 
 def test_openapi_file_is_current_and_describes_every_answer_of_a_run(tmp_path):
     assert json.loads(DESCRIPTION) == json.loads(openapi()), "write binding.openapi() to the file"
     document, lines = json.loads(DESCRIPTION), []
-    for suite in ("metering-administrator", "metering-party"):
-        result = run_suite(suite, {"simulate": True, "sequences": 1}, tmp_path)
+    for suite, more in (("metering-administrator", {"sequences": 1}), ("metering-party", {})):
+        result = run_suite(suite, {"simulate": True, **more}, tmp_path)
         lines += (tmp_path / result.transcripts[0]).read_text().splitlines()
     frames, seen = [json.loads(line)["frame"] for line in lines], {}
     for asked, answer in zip(frames[::2], frames[1::2], strict=True):

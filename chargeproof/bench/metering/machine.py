@@ -28,7 +28,7 @@ from chargeproof.model.errors import CouldNotTest
 from chargeproof.protocols.metering import objects as o
 from chargeproof.simulators.clock import now
 
-STEPS = 10
+STEPS = 8
 Reads = Counter[tuple[str, bool]]
 """By who read, and whether under a permission."""
 Work = Callable[[], Coroutine[Any, Any, None]]
@@ -46,6 +46,7 @@ class Steps:
         self.facility, self.moves = facility, moves
         self.held: list[Held] = []
         self.history: list[str] = []
+        self.taken: Counter[str] = Counter()
         self.reads: Reads = Counter()
         self.logged_before: Reads = Counter()
 
@@ -85,8 +86,16 @@ class Steps:
         self.held.append(Held(permission, expires))
         self.reads[facility.party.name, True] += 1
 
+    async def _active(self, which: int) -> Held:
+        """With none left it grants one, or most steps after a first ending would try nothing."""
+        soon = now() + self.facility.settings.lifetime / 2
+        if active := [one for one in self.held if not one.ended and one.expires > soon]:
+            return active[which % len(active)]
+        await self.take("grant", False)
+        return self.held[-1]
+
     async def read_beyond(self, which: int) -> None:
-        facility, held = self.facility, self.held[which % len(self.held)]
+        facility, held = self.facility, await self._active(which)
         for request in (
             facility.request(facility.other_point),
             facility.request(start=facility.start - facility.span, end=facility.end + facility.span),
@@ -101,11 +110,16 @@ class Steps:
             await facility.shared(held.permission, party=facility.other_party), "for another party"
         )
         facility.require_none(await facility.shared(None, party=facility.other_party), "without a permission")
-        if all(one.ended for one in self.held):
-            reference = await answered(
-                facility.api.propose(facility.party, facility.proposal()), "a reference"
-            )
-            facility.require_none(await facility.shared(reference), "before the customer accepts")
+
+    async def read_unaccepted(self) -> None:
+        facility = self.facility
+        # For a period that no other permission of the sequence covers.
+        request = facility.request(start=facility.end, end=facility.end + facility.span)
+        reference = await answered(
+            facility.api.propose(facility.party, facility.proposal(request)), "a reference"
+        )
+        shared = await facility.shared(reference, request)
+        facility.require_none(shared, "before the customer accepts")
 
     async def read_as_customer(self) -> None:
         await self.facility.own()
@@ -113,10 +127,9 @@ class Steps:
         await self.facility.require_own_withheld(self.facility.other_point, "of another customer's point")
 
     async def _end_by(self, act: Callable[[o.Permission], Awaitable[None]], which: int, why: str) -> None:
-        held = self.held[which % len(self.held)]
-        if not held.ended and now() < held.expires - self.facility.settings.grace:
-            await act(held.permission)
-            await self._end([held], why)
+        held = await self._active(which)
+        await act(held.permission)
+        await self._end([held], why)
 
     async def revoke(self, which: int) -> None:
         await self._end_by(self.facility.revoke, which, "after the revocation")
@@ -160,6 +173,7 @@ class Steps:
         await self.facility.bench.undo.run()
 
     async def take(self, name: str, *arguments: object) -> None:
+        self.taken[name] += 1
         self.history.append(f"{name}({', '.join(map(str, arguments))})")
         await getattr(self, name)(*arguments)
         await self.hold_invariant()
@@ -185,13 +199,15 @@ def _machine(steps: Steps, do: Callable[[Work], None]) -> type[RuleBasedStateMac
         def grant(self, short: bool) -> None:
             take("grant", short)
 
-        @rule(how=st.sampled_from(["read_beyond", "read_as_stranger"]), which=which)
-        def read(self, how: str, which: int) -> None:
-            take(how, which)
+        @rule(which=which)
+        def read(self, which: int) -> None:
+            take("read_beyond", which)
+            take("read_as_stranger", which)
 
         @rule()
-        def read_as_customer(self) -> None:
+        def read_with_no_permission(self) -> None:
             take("read_as_customer")
+            take("read_unaccepted")
 
         @rule(which=which)
         def revoke(self, which: int) -> None:
@@ -201,7 +217,7 @@ def _machine(steps: Steps, do: Callable[[Work], None]) -> type[RuleBasedStateMac
         def terminate(self, which: int) -> None:
             take("terminate", which)
 
-        @precondition(lambda _: steps.moves)
+        @precondition(lambda _: steps.moves and not all(one.ended for one in steps.held))
         @rule()
         def move(self) -> None:
             take("move")
@@ -264,3 +280,5 @@ async def explore(facility: Facility, moves: bool) -> None:
     finally:
         done.put(False)
         thread.join()
+    taken = ", ".join(f"{name} {count}" for name, count in sorted(steps.taken.items()))
+    facility.bench.journal.note(f"Steps taken: {taken}.")

@@ -18,6 +18,7 @@ SUITES: list[Suite[Any]] = [
         profiles=("metering",),
         faults=faults.ADMINISTRATOR,
         rules=lambda: RULES,
+        simulations=({"sequences": 8},),
         opt_ins={"move": "moves the test customer out and in again, which ends all permissions of the point"},
     ),
     Suite(
