@@ -3,11 +3,11 @@
 import asyncio
 from contextlib import AsyncExitStack
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NoReturn
 
 import typer
 
-from chargeproof.cli.common import Faults, serve_until_stopped, sim, split
+from chargeproof.cli.common import DEFAULT_OUT, Faults, Out, serve_until_stopped, show_and_exit, sim, split
 from chargeproof.model.errors import BadInput
 from chargeproof.model.text import unknown_choice
 
@@ -20,12 +20,18 @@ def sim_charger(
     listen: Annotated[
         str, typer.Option(metavar="HOST:PORT", help="Where to serve the HTTP action interface.")
     ] = "127.0.0.1:0",
-    hardware: Annotated[str, typer.Option(metavar="bus|socket|basic", help="The kind of charger.")] = "bus",
+    hardware: Annotated[
+        str | None, typer.Option(metavar="bus|socket|basic", help="The kind of charger. By default, bus.")
+    ] = None,
     password: Annotated[
         str | None, typer.Option(envvar="CHARGEPROOF_PASSWORD", help="For Basic auth.")
     ] = None,
     ca: Annotated[Path | None, typer.Option(metavar="FILE", help="The authority to trust for wss.")] = None,
     fault: Faults = None,
+    scenario: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Play it and end, as `chargeproof scenario` does.")
+    ] = None,
+    out: Out = DEFAULT_OUT,
 ) -> None:
     """A charger that connects to a central system."""
     from chargeproof.model.secrets import Masker
@@ -37,6 +43,11 @@ def sim_charger(
     from chargeproof.simulators.controls import action_interface
     from chargeproof.simulators.network import check_url, client_tls, parse_address, serve_http
 
+    if scenario:
+        if hardware or fault:
+            raise BadInput("A scenario names its hardware and its faults itself, under `setup`.")
+        _play(scenario, url, password, ca, out)
+    hardware = hardware or "bus"
     if hardware not in HARDWARE:
         raise BadInput(unknown_choice("hardware", hardware, HARDWARE))
     check_url(url, "ws", "wss")
@@ -54,3 +65,17 @@ def sim_charger(
             await asyncio.Event().wait()
 
     serve_until_stopped(simulate())
+
+
+def _play(file: str, url: str, password: str | None, ca: Path | None, out: Path) -> NoReturn:
+    from chargeproof.bench.scenario.play import ScenarioSettings, play_scenarios
+    from chargeproof.bench.settings import load
+    from chargeproof.reports.terminal import Terminal
+    from chargeproof.simulators.scenarios.scenario import load_scenario
+
+    scenario = load_scenario(file)
+    if scenario.role.name != "charger":
+        raise scenario.document.refusal(f"The role is {scenario.role.name}, not charger.", ("role",))
+    settings = load(ScenarioSettings, {"url": url, "password": password, "ca": ca})
+    command = ["chargeproof", "scenario", file, f"--url={url}"]
+    show_and_exit(play_scenarios([scenario], settings, command, out, Terminal()), out, as_json=False)

@@ -1,0 +1,1 @@
+"""Runs scenario files as cases."""

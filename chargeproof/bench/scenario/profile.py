@@ -1,0 +1,11 @@
+"""Adds the user's own demands to the requirements of a protocol."""
+
+from dataclasses import replace
+
+from chargeproof.model.profile import Profile, load_profile
+
+
+def profile_with(name: str, *demands: str) -> Profile:
+    base, own = load_profile(name), load_profile("scenario").requirements
+    added = {demand: own[demand] for demand in demands}
+    return replace(base, requirements=added | base.requirements, own=frozenset(added))

@@ -1,0 +1,66 @@
+"""`scenario`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from chargeproof.cli.common import DEFAULT_OUT, AsJson, Faults, Out, app, show_and_exit, split
+
+Password = Annotated[str | None, typer.Option(envvar="CHARGEPROOF_PASSWORD", help="For Basic auth.")]
+Authority = Annotated[Path | None, typer.Option(metavar="FILE", help="The authority to trust for wss.")]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="In place of the file's seed.")]
+TimeScale = Annotated[float | None, typer.Option(metavar="FACTOR", help="In place of the file's time scale.")]
+
+
+@app.command()
+def scenario(
+    files: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[FILE_OR_LIBRARY_NAME]...", help="Without any, the library is listed."),
+    ] = None,
+    url: Annotated[
+        str | None, typer.Option("--url", metavar="URL", help="Where the other side listens.")
+    ] = None,
+    listen: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Where it connects to.")] = None,
+    simulate: Annotated[bool, typer.Option("--simulate", help="Play against a built-in simulator.")] = False,
+    check: Annotated[bool, typer.Option("--check", help="Only look for mistakes in the files.")] = False,
+    schema: Annotated[bool, typer.Option("--schema", help="Print the JSON Schema for editors.")] = False,
+    only: Annotated[list[str] | None, typer.Option(metavar="ID,...", help="Such as scenario.outage.")] = None,
+    actions: Annotated[
+        str | None, typer.Option(metavar="prompt|none|URL", help="Who acts on a charger.")
+    ] = None,
+    timeout: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="The wait for a connection or an answer.")
+    ] = None,
+    seed: Seed = None,
+    time_scale: TimeScale = None,
+    password: Password = None,
+    ca: Authority = None,
+    fault: Faults = None,
+    out: Out = DEFAULT_OUT,
+    as_json: AsJson = False,
+) -> None:
+    """Play scenario files against an implementation."""
+    from chargeproof.bench.scenario.play import ScenarioSettings, play_scenarios
+    from chargeproof.bench.settings import load
+    from chargeproof.reports.terminal import Terminal
+    from chargeproof.simulators.scenarios.scenario import library, load_scenario
+    from chargeproof.simulators.scenarios.schema import editor_schema
+
+    if schema:
+        typer.echo(editor_schema(), nl=False)
+        return
+    terminal, scenarios = Terminal(to_stderr=as_json), [load_scenario(name) for name in files or library()]
+    if check or not files:
+        for read in scenarios:
+            terminal.say(f"{read.file:<15} {read.role.name:<15} {read.header.title}")
+        # A run of nothing is never a pass.
+        raise typer.Exit(2 if not check and (url or listen or simulate) else 0)
+    flags = {"url": url, "listen": listen, "actions": actions, "timeout": timeout, "seed": seed, "ca": ca}
+    given: dict[str, Any] = {k: v for k, v in (flags | {"time_scale": time_scale}).items() if v is not None}
+    command = ["chargeproof", "scenario", *files, *(f"--{k.replace('_', '-')}={v}" for k, v in given.items())]
+    command += [*(f"--fault={name}" for name in split(fault)), *(["--simulate"] if simulate else [])]
+    given |= {"simulate": simulate, "faults": split(fault), "only": split(only), "password": password}
+    result = play_scenarios(scenarios, load(ScenarioSettings, given), command, out, terminal)
+    show_and_exit(result, out, as_json)

@@ -1,0 +1,1 @@
+"""One module for each role that a scenario can name. Each defines `ROLE`."""
