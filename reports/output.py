@@ -15,7 +15,14 @@ from chargeproof.reports.record import render_record
 from chargeproof.reports.seal import SEAL, verify_seal, write_seal
 
 EARLIER = "earlier"
-_EVIDENCE = ("transcript-*.jsonl", "progress-*.jsonl", "photograph-*", "findings*.csv", "pytest.html")
+_EVIDENCE = (
+    "transcript-*.jsonl",
+    "progress-*.jsonl",
+    "photograph-*",
+    "findings*.csv",
+    "evidence-*",
+    "pytest.html",
+)
 _OURS = ("result.json", "record.html", "junit.xml", "summary.md", SEAL, *_EVIDENCE)
 
 

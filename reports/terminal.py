@@ -112,13 +112,14 @@ class Terminal:
         self._more(len(result.findings) - SHOWN_FINDINGS, "finding")
         self._print("")
         if result.cases and not self.brief:
+            width = max((len(row.id) + 2 for row in result.requirements if row.headline), default=0)
             for row in result.requirements:
                 if (
                     row.headline
                     and (row.cases or row.outcome != "not-run")
                     and not (result.partial and row.outcome == "not-run")
                 ):
-                    self._print(f"{row.id:<16}", (f"{row.outcome:<15}", _STYLES[row.outcome]), row.title)
+                    self._print(f"{row.id:<{width}}", (f"{row.outcome:<15}", _STYLES[row.outcome]), row.title)
         for entry in result.inspection:
             if entry.outcome == "failed" or (entry.outcome == "not-run" and entry.value):
                 self._print(

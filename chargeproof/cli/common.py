@@ -71,9 +71,16 @@ def show_and_exit(result: "Result", out: Path, as_json: bool, brief: bool = Fals
 
 
 def run_check(
-    paths: list[Path], out: Path, as_json: bool, judge: Callable[[list[Path]], "Result"]
+    paths: list[Path],
+    out: Path,
+    as_json: bool,
+    judge: Callable[[list[Path]], "Result"],
+    export: Callable[[], None] = lambda: None,
 ) -> NoReturn:
-    """The frame of every `check` command. `judge` gets the files and gives a concluded result."""
+    """The frame of every `check` command. `judge` gets the files and gives a concluded result.
+
+    `export` writes further files to the output folder, before it is sealed.
+    """
     import time
 
     from chargeproof.inputs.paths import expand
@@ -89,6 +96,7 @@ def run_check(
         with suppress(OSError):
             item.sha256 = digest(Path(item.file)) if Path(item.file).is_file() else ""
     prepare_folder(out, files)
+    export()
     write_reports(result, out)
     show_and_exit(result, out, as_json)
 

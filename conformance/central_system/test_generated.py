@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 from chargeproof.bench.cases import case
 from chargeproof.bench.central_system.station import Charge, Station
 from chargeproof.bench.expect import Warned, preparing, require
-from chargeproof.bench.ocpp.generated import Strategy, calls, holds_for_all
-from chargeproof.model.errors import CouldNotTest
+from chargeproof.bench.ocpp.generated import Strategy, calls, holds_for_all, refuse_in_service
 from chargeproof.model.text import show
 from chargeproof.protocols.ocpp16.frames import Payload
 
@@ -24,10 +23,7 @@ READINGS: dict[str, Strategy[Any] | None] = {
 
 async def _search(station: Station, strategy: Strategy[Any], trial: Callable[[Any], Awaitable[None]]) -> None:
     settings = station.settings
-    if settings.stage == "sat" and not {"generated", "all"} & set(settings.allow):
-        raise CouldNotTest(
-            f"It {station.bench.suite.opt_ins['generated']}. Give --allow generated to run it."
-        )
+    refuse_in_service(station.bench)
 
     async def from_a_clean_start(example: Any) -> None:
         await station.tidy()

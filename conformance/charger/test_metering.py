@@ -95,3 +95,17 @@ async def test_list_with_an_unknown_measurand_is_rejected(charger: Charger) -> N
     await charger.keys.read("MeterValuesSampledData")
     after = charger.keys.get("MeterValuesSampledData") or ""
     require(same_value(before, after), f"the old list {show(before)}", show(after))
+
+
+@case("meter.long-charge", covers=["OCPP.4.7", "OCPP.3.16"])
+async def test_readings_last_through_a_longer_charge(charger: Charger, site: Site) -> None:
+    """Readings go on for two timeouts, which lets the rules weigh energy against power and meterStop."""
+    interval = await charger.sample_quickly()
+    charge = await site.start_charging()
+
+    await charger.hold(2 * charger.settings.timeout)
+
+    charger.stimulate()
+    await charger.collect(1, interval)
+    await charger.command("RemoteStopTransaction", transactionId=charge.id)
+    await charger.expect("StopTransaction", transactionId=charge.id)

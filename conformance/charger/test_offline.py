@@ -161,3 +161,26 @@ async def test_failed_transaction_message_is_retried(charger: Charger, site: Sit
             gap = again.arrived - sent.arrived
             advise(gap >= due - 1.5, f"the next attempt after {due} s", f"after {gap:.1f} s", again.line)
             sent = again
+
+
+@case("offline.give-up", covers=["OCPP.3.7"])
+async def test_message_that_always_fails_is_given_up(charger: Charger, site: Site) -> None:
+    """A stop that the central system never manages to process is dropped after the configured attempts."""
+    await charger.keys.set(TransactionMessageAttempts=2)
+    wait = await charger.keys.shorten("TransactionMessageRetryInterval")
+    charge = await site.start_charging()
+
+    def fail(call: Message) -> Payload:
+        raise Refuse("InternalError", "Failed on purpose")
+
+    charger.answer("StopTransaction", fail)
+    with preparing("stop the charge"):
+        await charger.command("RemoteStopTransaction", transactionId=charge.id)
+        await charger.expect("StopTransaction")
+    # Some read the key as the number of retries, which makes three.
+    await charger.wire.changes.until(
+        lambda: len(charger.received("StopTransaction")) > 4, 10 * wait + charger.settings.quiet
+    )
+
+    sent = charger.received("StopTransaction")
+    advise(len(sent) <= 3, "2 attempts, or 3 at most", f"{len(sent)}", sent[-1].line)

@@ -204,3 +204,19 @@ async def test_unplugging_only_suspends(charger: Charger, site: Site) -> None:
     await charger.reaches("SuspendedEV", "SuspendedEVSE")
     await charger.command("RemoteStopTransaction", transactionId=charge.id)
     await charger.expect("StopTransaction", transactionId=charge.id)
+
+
+@case("charge.twice", covers=["OCPP.4.8", "OCPP.4.10", "OCPP.5.12"])
+async def test_second_charge_is_a_transaction_of_its_own(charger: Charger, site: Site) -> None:
+    """After one charge has ended, its id stops nothing, and the next charge starts afresh."""
+    first = await site.start_charging()
+    await charger.command("RemoteStopTransaction", transactionId=first.id)
+    stop = await charger.sees("StopTransaction", transactionId=first.id)
+    check(stop, f"StopTransaction for {first.id}", "none", covers=["OCPP.4.10"])
+    await site.disconnect()
+    await charger.reaches("Available")
+
+    again = await charger.call("RemoteStopTransaction", transactionId=first.id)
+    await site.start_charging()
+
+    again.require(status="Rejected", covers=["OCPP.5.12"])

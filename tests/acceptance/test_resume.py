@@ -12,7 +12,8 @@ from chargeproof.bench.suites import suite_named
 from chargeproof.reports.terminal import Terminal
 from support.commands import CHARGEPROOF, background, chargeproof, free_port, outcomes, result_of
 
-CASES = "tb.identity,availability.connector,configuration.write,meter.periodic,profile.obeyed,tb.stop.emergency,tb.door"
+CASES = "tb.identity,availability.connector,configuration.write,meter.periodic,profile.obeyed,"
+CASES += "tb.stop.emergency,tb.door"
 
 
 def essence(result):

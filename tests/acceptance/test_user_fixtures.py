@@ -15,6 +15,8 @@ def test_charger_and_central_system(chargeproof_central_system, chargeproof_char
 
 
 def test_suite(chargeproof_suite):
-    result = chargeproof_suite("charger", simulate=True, only=["OCPP.5.12"], faults=["remote-reason"])
+    result = chargeproof_suite(
+        "charger", simulate=True, only=["remote-stop.wrong-id"], faults=["accepts-any-remote-stop"]
+    )
 
-    assert [case.outcome for case in result.cases] == ["failed", "passed"]
+    assert {case.id: case.outcome for case in result.cases} == {"remote-stop.wrong-id": "failed"}

@@ -117,7 +117,12 @@ def test_a_refusal_may_hold_an_empty_record(judge):
 
 def test_tables_give_the_clean_result(judge, tmp_path):
     spanish = table("01/06/18", "10:00", "10:20", "10:00=0 10:10=1,75 10:20=3,5")
-    clean = spanish.replace(",", ".").replace(";101;", ";101.0;").replace(";", ",").replace("01/06/18 ", "2018-06-01T")
+    clean = (
+        spanish.replace(",", ".")
+        .replace(";101;", ";101.0;")
+        .replace(";", ",")
+        .replace("01/06/18 ", "2018-06-01T")
+    )
     book = openpyxl.Workbook()
     times = [datetime.fromisoformat(f"2018-06-01T10:{minute}0") for minute in range(3)]
     rows = [[1, 101, 7, at, times[0], times[2], 3.5, 1.75 * n] for n, at in enumerate(times)]

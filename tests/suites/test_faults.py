@@ -5,7 +5,11 @@ import pytest
 from chargeproof.bench.cases import cases_of
 from chargeproof.bench.session import run_suite
 from chargeproof.bench.suites import all_suites
+from chargeproof.inputs.ocpp.check import check_logs
+from chargeproof.protocols.ocpp16.judge import all_rules
 
+# Cases restart a charger and change its status so often that a run excuses these.
+IN_LOGS_ONLY = {"boot.loop", "status.flood"}
 SUITES = all_suites()
 by_suite = pytest.mark.parametrize("suite", SUITES, ids=lambda suite: suite.name)
 
@@ -48,6 +52,13 @@ def test_every_case_has_a_fault_and_an_id_of_its_own(suite):
     assert named - {*cases, *rules} == set()
 
 
+def test_every_ocpp_rule_has_a_fault():
+    named = {name for suite in SUITES for fault in suite.faults.faults() for name in fault.trips}
+
+    # Only a logger can garble a frame. tests/ocpp has a conversation for it, as for every rule.
+    assert {rule.id for rule in all_rules()} - named == {"frame.garbled"}
+
+
 @pytest.mark.parametrize(("suite", "fault"), entries("faults"))
 def test_fault_trips_what_it_names(suite, fault, tmp_path):
     cases = [name for name in fault.trips if name in {case.id for case in cases_of(suite.name)}]
@@ -58,6 +69,8 @@ def test_fault_trips_what_it_names(suite, fault, tmp_path):
         broken |= {finding.rule for finding in result.findings}
         outcome = next(ran for ran in result.cases if ran.id == case)
         assert rules or outcome.outcome in ("failed", "warned"), (case, outcome.reason)
+    if rules & IN_LOGS_ONLY:
+        broken = {finding.rule for finding in check_logs([*tmp_path.glob("transcript-*")], "ocpp16").findings}
     assert rules - broken == set()
 
 

@@ -75,6 +75,8 @@ class ChargerSettings(Settings):
     ftp_data_ports: list[Port] = setting(
         [], "The first and last passive FTP port.", [30000, 30009], max_length=2
     )
+    seed: int = setting(1, "The seed of generated input.")
+    examples: int = setting(25, "How many generated examples a case tries.", ge=1, le=10_000)
     hardware: Literal["bus", "socket", "basic"] | None = setting(
         None,
         "With `simulate`: the kind of charger. By default, bus under the profile tb and else socket.",

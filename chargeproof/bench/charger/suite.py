@@ -18,6 +18,7 @@ SUITES = [
         rules=lambda: [*all_rules(), FLOOD],
         opt_ins={
             "firmware": "flashes firmware",
+            "generated": "sends generated input to a charger in service",
             "power-cut": "cuts the charger's power",
             "local-list": "overwrites the local authorization list",
             "credentials": "changes the charger's password or certificate, which could lock it out",

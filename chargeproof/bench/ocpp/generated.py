@@ -18,6 +18,7 @@ from hypothesis.errors import NoSuchExample
 from hypothesis.internal.conjecture import providers
 from hypothesis.internal.constants_ast import Constants
 
+from chargeproof.bench.bench import Bench
 from chargeproof.bench.expect import Failed
 from chargeproof.model.errors import CouldNotTest
 from chargeproof.protocols.ocpp16.frames import Payload
@@ -89,6 +90,11 @@ def payloads(action: str, *, answer: bool = False, **fields: Strategy[Any] | Non
 
 def calls(action: str, **fields: Strategy[Any] | None) -> Strategy[tuple[str, Payload]]:
     return st.tuples(st.just(action), payloads(action, answer=False, **fields))
+
+
+def refuse_in_service(bench: Bench[Any]) -> None:
+    if bench.settings.stage == "sat" and not {"generated", "all"} & set(bench.settings.allow):
+        raise CouldNotTest(f"It {bench.suite.opt_ins['generated']}. Give --allow generated to run it.")
 
 
 @contextmanager

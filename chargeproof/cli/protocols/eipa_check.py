@@ -40,9 +40,4 @@ def check_eipa(
                 Terminal(to_stderr=as_json).say(f"Not run: {row.title}. {row.reason}")
         return result
 
-    try:
-        run_check(paths, out, as_json, judge)
-    except typer.Exit:
-        # Only now is an earlier run's file out of the way.
-        write_csv(out / FINDINGS_CSV, Row._fields, rows)
-        raise
+    run_check(paths, out, as_json, judge, lambda: write_csv(out / FINDINGS_CSV, Row._fields, rows))

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
+from typing import Any
 
 from chargeproof.inputs.paths import STANDARD_INPUT
 from chargeproof.inputs.signed.tables import MAX_BYTES, parse_invoice
@@ -189,7 +190,7 @@ def _input(found: Verification, file: str) -> Input:
         | {"billable": charge.billable}
         for charge in charges
     ]
-    extras = {"trusted": trusted, "complete": complete, "charges": facts}
+    extras: dict[str, Any] = {"trusted": trusted, "complete": complete, "charges": facts}
     return Input(
         file=file, records=len(found.packets), status=found.status, detail=printable(detail), **extras
     )

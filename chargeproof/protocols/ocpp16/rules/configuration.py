@@ -73,7 +73,8 @@ class Configuration(Check):
             key.name
             for name, key in KEYS.items()
             if (key.required_by or "").lower() in features
-            and (name in unknown if asked else name not in entries)
+            # Many chargers compare keys by case, so only the standard spelling shows that one is missing.
+            and (name in unknown and key.name in asked if asked else name not in entries)
         ]
         self.require(REQUIRED, not missing, result, f"the charger has no {shorten(', '.join(missing), 400)}")
 
