@@ -11,7 +11,7 @@ import pytest
 from chargeproof.bench.settings import load, template
 from chargeproof.bench.suites import all_suites, suite_named
 from support.commands import chargeproof, free_port, outcomes, result_of
-from support.corpus import ROOT
+from support.corpus import ROOT, corpus
 
 
 @pytest.mark.parametrize(
@@ -110,6 +110,18 @@ def test_list_maps_cases_to_known_requirements(tmp_path):
     assert {f"RT.{n}" for n in range(1, 19)} <= {
         name for case in listed["cases"] for name in case["requirements"]
     }
+
+
+def test_all_184_octt_ids_have_a_case_in_the_right_suite(tmp_path):
+    rows = corpus("../spec/octt-cases.tsv").read_text("utf-8").splitlines()[1:]
+    wanted = {
+        row.split("\t")[0]: "charger" if row.split("\t")[1] == "CP" else "central-system" for row in rows
+    }
+
+    listed = json.loads(chargeproof("list", "--json", cwd=tmp_path).stdout)
+
+    assert len(wanted) == 184
+    assert {name: case["suite"] for case in listed["cases"] for name in case["octt"]} == wanted
 
 
 def test_pytest_runs_the_suites_too(tmp_path):

@@ -1,25 +1,26 @@
-"""The record in headless Chromium. It skips where none is installed."""
+"""The record in headless Chromium."""
 
 import http.server
+import os
 import shutil
 import subprocess
 import threading
 
-import pytest
-
 from chargeproof.bench.session import run_suite
 from chargeproof.model.acceptance import Project
 from chargeproof.reports.record import render_record
+from support.corpus import lacking
 
 BROWSER = shutil.which("chromium") or shutil.which("google-chrome")
 QUIET = (
-    "--headless --no-sandbox --disable-gpu --no-first-run --disable-background-networking "
+    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
     "--disable-component-update --disable-sync"
-)
+) + (" --no-sandbox" if hasattr(os, "geteuid") and os.geteuid() == 0 else "")
 
 
-@pytest.mark.skipif(not BROWSER, reason="needs Chromium")
 def test_markup_shows_as_text_and_makes_no_request(tmp_path):
+    if not BROWSER:
+        lacking("Chromium is not installed")
     requests = []
 
     class Witness(http.server.BaseHTTPRequestHandler):

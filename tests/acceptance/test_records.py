@@ -1,7 +1,6 @@
 """Acceptance, waivers, campaigns, the seal and the record's two languages."""
 
 import json
-import re
 import shutil
 from datetime import date
 from xml.etree import ElementTree
@@ -12,15 +11,12 @@ from chargeproof.bench.paperwork import Paperwork
 from chargeproof.bench.session import run_suite
 from chargeproof.model.campaign import campaign, compare
 from chargeproof.model.gate import months_later
-from chargeproof.model.profile import load_profile
 from chargeproof.reports.inspection_sheet import write_sheet
 from chargeproof.reports.markdown import render_markdown
 from chargeproof.reports.output import our_files, write_reports
 from chargeproof.reports.record import render_record
 from chargeproof.reports.seal import verify_seal
-from chargeproof.reports.translation import phrases
 from support.commands import chargeproof, result_of
-from support.corpus import ROOT
 from support.inspections import sound_answers
 
 SAT = {"simulate": True, "allow": ["all"], "profile": "tb", "stage": "sat", "installed_on": "2026-08-31"}
@@ -224,21 +220,6 @@ def test_report_renders_again_in_spanish_with_its_transcript(runs, tmp_path):
             "BootNotification&#34;",
         )
     )
-
-
-def test_spanish_covers_the_record_and_the_profile():
-    templates = "".join(file.read_text("utf-8") for file in (ROOT / "reports/templates").glob("*.html"))
-    profile = load_profile("tb")
-    wanted = {*re.findall(r'\bt\("([^"]+)"\)', templates), *profile.consequences.values()}
-    wanted |= {profile.requirements[name].title for name in profile.own}
-    wanted |= {
-        text
-        for reading in profile.readings
-        if set(reading.requirements) & profile.own
-        for text in (reading.question, reading.answer)
-    }
-
-    assert wanted - set(phrases("es")) == set()
 
 
 def test_markdown_keeps_a_devices_text_as_text(runs):

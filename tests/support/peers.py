@@ -10,24 +10,19 @@ import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
-import pytest
-
 from support.commands import background
+from support.corpus import lacking
 
 OCPP_RPC = Path(__file__).parents[1] / "peers" / "ocpp_rpc"
 # ocpp-csms is under the AGPL, so it has a venv of its own and is never imported.
 OCPP_CSMS = ["ocpp-csms==0.1.0", "ocpp==2.1.0"]
 
 
-def _lacking(why):
-    (pytest.fail if os.environ.get("CI") else pytest.skip)(why)
-
-
 def _run(*command, cwd):
     try:
         subprocess.run(command, cwd=cwd, check=True, capture_output=True, text=True, timeout=600)
     except (OSError, subprocess.SubprocessError) as error:
-        _lacking(f"Cannot install a peer: {error} {str(getattr(error, 'stderr', ''))[-500:]}")
+        lacking(f"Cannot install a peer: {error} {str(getattr(error, 'stderr', ''))[-500:]}")
 
 
 def _installed(name, version, install):
@@ -49,7 +44,7 @@ def _installed(name, version, install):
 def ocpp_rpc_folder():
     """A folder with node_modules, and with the scripts of tests/peers/ocpp_rpc."""
     if not (shutil.which("node") and (npm := shutil.which("npm"))):
-        _lacking("node and npm are not installed")
+        lacking("node and npm are not installed")
     files = sorted(path for path in OCPP_RPC.iterdir() if path.is_file())
 
     def install(folder):
