@@ -141,6 +141,21 @@ def test_one_failure_does_not_cascade(run):
     assert [row.id for row in result.requirements if row.outcome == "failed"] == ["RT.9", "RT.17"]
 
 
+def test_a_wrongly_accepted_remote_start_does_not_reach_the_next_case(run):
+    takes_any_connector = tools.handles(
+        "RemoteStartTransaction", lambda sound, r: sound(r | {"connectorId": 1})
+    )
+
+    result, _ = run(
+        takes_any_connector, profile="ocpp16", identification="card", only=["TC_027_CS", "TC_012_CS"]
+    )
+
+    assert outcomes(result.cases) == {
+        "remote-start.connector-zero": "failed",
+        "remote-stop.running": "passed",
+    }
+
+
 def test_a_rule_fails_its_own_requirement_and_not_every_case(run):
     result, _ = run(allow=["all"], faults=["no-vendor-fields"])
 

@@ -34,6 +34,8 @@ class Conversation:
         """The transcript line of the latest stimulus. `expect` looks at what came after it."""
         self.occupied: set[int] = set()
         """Connectors whose charge, if any, is this run's doing."""
+        self.granted: int | None = None
+        """The line of a remote start that was accepted, until its connector has been vacated."""
         self.silences = 0
         self.gone = False
 
@@ -98,6 +100,8 @@ class Conversation:
         except LinkLost:
             raise Failed(f"an answer to {action}", "the connection ended first", line) from None
         self.silences = 0
+        if action == "RemoteStartTransaction" and answer.payload.get("status") == "Accepted":
+            self.granted = line
         return Seen(self.wire.judged_answer(answer))
 
     async def call(self, action: str, /, *, provoked: bool = False, **payload: Any) -> Seen:

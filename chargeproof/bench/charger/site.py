@@ -116,6 +116,10 @@ class Site:
 
     async def vacate(self, number: int, vehicle: bool) -> None:
         charger, until, known = self.charger, self.charger.wire.changes.until, self.charger.wire.known
+        granted, charger.granted = charger.granted, None
+        if granted and charger.status(number) == "Available":
+            # The status that shows an authorization waiting may come after the answer that ended the case.
+            await until(lambda: charger.received("StatusNotification", granted), self.settings.quiet)
         if vehicle and charger.status(number) == "Preparing":
             # A start may be on its way.
             await until(lambda: number in known.running, self.settings.quiet)
@@ -257,6 +261,8 @@ class Site:
             await charger.attempt("GetConfiguration", key=["NumberOfConnectors"])
             if flowing:
                 await charger.reaches("Charging", connector=connector, within=4 * self.settings.timeout)
+            for stop in charger.received("StopTransaction", charge.start, transactionId=charge.id):
+                raise Failed("the charge goes on", "it stopped at once", stop.line)
         return charge
 
     async def charge_if_possible(self) -> None:
