@@ -1,5 +1,6 @@
 """How a run treats a charger, and what it makes of one that misbehaves."""
 
+import asyncio
 import json
 
 import pytest
@@ -128,7 +129,8 @@ def test_a_charge_that_was_running_before_is_left_alone(run, tmp_path):
         "RemoteStopTransaction",
         "UnlockConnector",
     } & set(sent(tmp_path))
-    assert result.findings == []
+    # This bus never fills, because its meter stands still.
+    assert {finding.rule for finding in result.findings} <= {"meter.energy-and-power"}
     assert result.verdict == "incomplete"
 
 
@@ -141,19 +143,19 @@ def test_one_failure_does_not_cascade(run):
     assert [row.id for row in result.requirements if row.outcome == "failed"] == ["RT.9", "RT.17"]
 
 
-def test_a_wrongly_accepted_remote_start_does_not_reach_the_next_case(run):
-    takes_any_connector = tools.handles(
-        "RemoteStartTransaction", lambda sound, r: sound(r | {"connectorId": 1})
-    )
+def test_a_wrongly_accepted_remote_start_has_lapsed_when_its_case_ends(run):
+    tried = []
 
-    result, _ = run(
-        takes_any_connector, profile="ocpp16", identification="card", only=["TC_027_CS", "TC_012_CS"]
-    )
+    def later(sound, request):
+        asyncio.get_running_loop().call_later(1, lambda: tried.append(sound(request | {"connectorId": 1})))
+        return {"status": "Accepted"}
 
-    assert outcomes(result.cases) == {
-        "remote-start.connector-zero": "failed",
-        "remote-stop.running": "passed",
-    }
+    takes_any_connector = tools.handles("RemoteStartTransaction", later)
+
+    result, charger = run(takes_any_connector, profile="ocpp16", only=["TC_027_CS"])
+
+    assert outcomes(result.cases) == {"remote-start.connector-zero": "failed"}
+    assert (len(tried), charger.connectors[1].permission) == (1, None)
 
 
 def test_a_rule_fails_its_own_requirement_and_not_every_case(run):
