@@ -154,3 +154,17 @@ def test_plugin_stays_out_of_other_pytest_runs(tmp_path):
 
     assert done.returncode == 0, done.stdout
     assert not (tmp_path / "results").exists()
+
+
+def test_notes_beside_the_data_are_skipped_but_other_files_are_not(tmp_path):
+    (folder := tmp_path / "data").mkdir()
+    (folder / "point.json").write_text('{"object": "A", "point": "P1"}')
+    for name in ("README.md", "LICENSE-data.txt", "~$sheet.xlsx"):
+        (folder / name).write_text("words")
+
+    code, result = result_of("check", "metering", "data", "--profile", "metering", cwd=tmp_path)
+    assert (code, [item["records"] for item in result["inputs"]]) == (0, [1, 0, 0, 0])
+
+    assert chargeproof("check", "metering", "data/README.md", cwd=tmp_path).returncode == 2
+    (folder / "licence-plates.csv").write_text("words")
+    assert chargeproof("check", "metering", "data", cwd=tmp_path).returncode == 2

@@ -10,6 +10,9 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
+from chargeproof.model.errors import BadInput
+from chargeproof.model.text import unknown_choice
+
 if TYPE_CHECKING:
     from chargeproof.model.result import Result
 
@@ -52,6 +55,14 @@ def split(values: list[str] | None) -> list[str]:
     return [part.strip() for value in values or () for part in value.split(",") if part.strip()]
 
 
+OnlyProfile = Annotated[str, typer.Option("--profile", metavar="NAME", help="This check has only one.")]
+
+
+def require_profile(given: str, only: str) -> None:
+    if given != only:
+        raise BadInput(unknown_choice("profile", given, [only]))
+
+
 def print_json(text: str) -> None:
     sys.stdout.flush()
     sys.stdout.buffer.write(text.encode() + b"\n")
@@ -83,13 +94,17 @@ def run_check(
     """
     import time
 
-    from chargeproof.inputs.paths import expand
+    from chargeproof.inputs.paths import expand, is_paperwork
+    from chargeproof.model.result import Input
     from chargeproof.model.times import format_time
     from chargeproof.reports.output import prepare_folder, write_reports
     from chargeproof.reports.seal import digest
 
     files, started = expand(paths, leaving_out=out), time.time()
-    result = judge(files)
+    papers = [file for file in files if file not in paths and is_paperwork(file)]
+    result = judge([file for file in files if file not in papers] or files)
+    if len(papers) < len(files):
+        result.inputs += [Input(file=str(file), records=0, detail="skipped for its name") for file in papers]
     result.started, result.finished = format_time(started), format_time(time.time())
     for item in result.inputs:
         # The seal covers the result, and so, through these, the evidence.

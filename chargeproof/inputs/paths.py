@@ -1,11 +1,21 @@
 """Expands what users name on the command line into files."""
 
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
 from chargeproof.model.errors import BadInput
 
 STANDARD_INPUT = Path("-")
+_PAPERWORK = re.compile(
+    r"(readme|licen[cs]e)([-_].*\.txt|\.txt)?|.*\.md|sources\.tsv|thumbs\.db|desktop\.ini|~\$.*",
+    re.IGNORECASE,
+)
+
+
+def is_paperwork(file: Path) -> bool:
+    """What lies beside the data in a folder: notes, licences, and what Windows and Office leave there."""
+    return bool(_PAPERWORK.fullmatch(file.name))
 
 
 def expand(paths: Iterable[Path], leaving_out: Path | None = None) -> list[Path]:

@@ -4,13 +4,15 @@ import base64
 import json
 
 import pytest
+from cryptography.hazmat.primitives.asymmetric import ec
+from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
 
 from chargeproof.bench.session import run_suite
 from chargeproof.model.evidence import Frame
 from chargeproof.model.finding import Findings
 from chargeproof.model.profile import load_profile
 from chargeproof.protocols.ocpp16.judge import Judge
-from support.commands import CHARGEPROOF, background, free_port
+from support.commands import CHARGEPROOF, background, free_port, result_of
 from support.corpus import corpus
 
 
@@ -116,3 +118,12 @@ def test_charger_suite_takes_the_register_of_a_charger_in_another_process(tmp_pa
         result = run_suite("signed-charger", settings, tmp_path)
 
     assert (result.verdict, result.findings) == ("pass", [])
+
+
+def test_a_key_given_to_check_ocpp_overrides_the_one_in_the_log(tmp_path):
+    stranger = ec.generate_private_key(ec.SECP256K1()).public_key()
+    key = stranger.public_bytes(Encoding.DER, PublicFormat.SubjectPublicKeyInfo).hex()
+
+    _, result = result_of("check", "ocpp", corpus("ocpp/recorded/cp-vcp.jsonl"), "--key", key, cwd=tmp_path)
+
+    assert "signed-value.signature" in {finding["rule"] for finding in result["findings"]}

@@ -5,9 +5,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from chargeproof.cli.common import DEFAULT_OUT, AsJson, Out, Paths, check, run_check
-from chargeproof.model.errors import BadInput
-from chargeproof.model.text import unknown_choice
+from chargeproof.cli.common import (
+    DEFAULT_OUT,
+    AsJson,
+    OnlyProfile,
+    Out,
+    Paths,
+    check,
+    require_profile,
+    run_check,
+)
 
 if TYPE_CHECKING:
     from chargeproof.model.result import Result
@@ -20,7 +27,7 @@ def check_eipa(
         str | None,
         typer.Option(metavar="CODE", help="Judge only this operator's records: its code, id or name."),
     ] = None,
-    profile: Annotated[str, typer.Option(metavar="eipa", help="The set of requirements.")] = "eipa",
+    profile: OnlyProfile = "eipa",
     out: Out = DEFAULT_OUT,
     as_json: AsJson = False,
 ) -> None:
@@ -29,8 +36,7 @@ def check_eipa(
     from chargeproof.reports.csv_export import FINDINGS_CSV, write_csv
     from chargeproof.reports.terminal import Terminal
 
-    if profile != "eipa":
-        raise BadInput(unknown_choice("profile", profile, ["eipa"]))
+    require_profile(profile, "eipa")
     rows: list[Row] = []
 
     def judge(files: list[Path]) -> "Result":

@@ -10,9 +10,11 @@ from chargeproof.cli.common import (
     DEFAULT_OUT,
     AsJson,
     Faults,
+    OnlyProfile,
     Out,
     Paths,
     check,
+    require_profile,
     run_check,
     serve_until_stopped,
     sim,
@@ -29,10 +31,13 @@ ADMINISTRATOR = "127.0.0.1:8162"
 
 
 @check.command("metering")
-def check_metering(paths: Paths, out: Out = DEFAULT_OUT, as_json: AsJson = False) -> None:
+def check_metering(
+    paths: Paths, profile: OnlyProfile = "metering", out: Out = DEFAULT_OUT, as_json: AsJson = False
+) -> None:
     """Judge metering data (CIM, Datadis, P1, JSON), and hold it against any permissions among the files."""
     from chargeproof.inputs.metering.check import check_metering as judge
 
+    require_profile(profile, "metering")
     run_check(paths, out, as_json, judge)
 
 

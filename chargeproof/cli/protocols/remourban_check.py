@@ -6,7 +6,16 @@ from typing import Annotated
 
 import typer
 
-from chargeproof.cli.common import DEFAULT_OUT, AsJson, Out, Paths, check, run_check
+from chargeproof.cli.common import (
+    DEFAULT_OUT,
+    AsJson,
+    OnlyProfile,
+    Out,
+    Paths,
+    check,
+    require_profile,
+    run_check,
+)
 
 
 @check.command("remourban")
@@ -16,12 +25,14 @@ def check_remourban(
     partial: Annotated[
         bool, typer.Option("--partial", help="Charges may begin or end in other files.")
     ] = False,
+    profile: OnlyProfile = "remourban",
     out: Out = DEFAULT_OUT,
     as_json: AsJson = False,
 ) -> None:
     """Judge charge records: XML, SOAP envelopes, and annex II tables in CSV or xlsx."""
     from chargeproof.inputs.remourban.check import judge_files
 
+    require_profile(profile, "remourban")
     run_check(paths, out, as_json, lambda files: judge_files(files, strict, partial, time.time())[0])
 
 
@@ -40,8 +51,11 @@ def check_certificate(
 
 
 @check.command("obu")
-def check_obu(paths: Paths, out: Out = DEFAULT_OUT, as_json: AsJson = False) -> None:
+def check_obu(
+    paths: Paths, profile: OnlyProfile = "obu", out: Out = DEFAULT_OUT, as_json: AsJson = False
+) -> None:
     """Judge an on-board unit's recorded data: CSV, xlsx or JSON Lines."""
     from chargeproof.inputs.obu.check import judge_exports
 
+    require_profile(profile, "obu")
     run_check(paths, out, as_json, lambda files: judge_exports(files)[0])

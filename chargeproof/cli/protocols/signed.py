@@ -10,9 +10,11 @@ from chargeproof.cli.common import (
     DEFAULT_OUT,
     AsJson,
     Faults,
+    OnlyProfile,
     Out,
     Paths,
     check,
+    require_profile,
     run_check,
     serve_until_stopped,
     sim,
@@ -40,7 +42,7 @@ def check_signed(
     notes: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The customer's own times and stations.")
     ] = None,
-    profile: Annotated[str, typer.Option(metavar="signed", help="The set of requirements.")] = "signed",
+    profile: OnlyProfile = "signed",
     out: Out = DEFAULT_OUT,
     as_json: AsJson = False,
 ) -> None:
@@ -48,8 +50,7 @@ def check_signed(
     from chargeproof.inputs.signed.check import check_signed
     from chargeproof.inputs.signed.tables import gather_keys, parse_prices, read_notes
 
-    if profile != "signed":
-        raise BadInput("Signed readings have one profile: signed.")
+    require_profile(profile, "signed")
     if (price or notes) and not invoice:
         raise BadInput("--price and --notes are held against an invoice. Give --invoice.")
     keys, prices, noted = (

@@ -12,19 +12,25 @@ from chargeproof.model.text import counted
 from chargeproof.model.verdict import conclude
 from chargeproof.protocols.ocpp16.review import Review, ocpp_profile
 from chargeproof.protocols.ocpp16.sketch import Sketch
+from chargeproof.protocols.signed.keys import Keys
 
 # They quote frames out of order.
-_OUR_REPORTS = ("result.json", "record.html", "pytest.html", "junit.xml")
+_OUR_REPORTS = ("result.json", "record.html", "pytest.html", "junit.xml", "seal.json")
 
 
-def check_logs(files: list[Path], profile: str = "ocpp16", named: Collection[Path] | None = None) -> Result:
+def check_logs(
+    files: list[Path],
+    profile: str = "ocpp16",
+    named: Collection[Path] | None = None,
+    keys: Keys | None = None,
+) -> Result:
     """A file that is not among the `named` ones was found in a folder, and need not be a log."""
     findings, result, sketch = Findings(ocpp_profile(profile)), Result(title="OCPP 1.6 traffic"), Sketch()
     for path in files:
         asked_for = named is None or path in named
-        if not asked_for and path.name in _OUR_REPORTS:
+        if not asked_for and (path.name in _OUR_REPORTS or path.match("progress-*.jsonl")):
             continue
-        review, tally = Review(findings, str(path), sketch), Tally()
+        review, tally = Review(findings, str(path), sketch, keys), Tally()
         try:
             for frame in read_frames(path, tally, markers=True):
                 review.see(frame)

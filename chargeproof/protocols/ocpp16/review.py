@@ -11,6 +11,7 @@ from chargeproof.model.text import counted, show
 from chargeproof.protocols.ocpp16.conversation import CONTEXT_FRAMES, FRAME_JSON, Conversation
 from chargeproof.protocols.ocpp16.judge import Judge
 from chargeproof.protocols.ocpp16.sketch import Sketch, Sketcher
+from chargeproof.protocols.signed.keys import Keys
 
 MAX_STATIONS = 5000
 # Message ids that are remembered: for one station, and for all together.
@@ -26,8 +27,10 @@ def ocpp_profile(name: str) -> Profile:
 
 
 class Review:
-    def __init__(self, findings: Findings, file: str, sketch: Sketch) -> None:
-        self.judge = Judge(findings, file, options={"sketch": sketch}, extra_checks=(Sketcher,))
+    def __init__(self, findings: Findings, file: str, sketch: Sketch, keys: Keys | None = None) -> None:
+        self.judge = Judge(
+            findings, file, options={"sketch": sketch, "signed_keys": keys}, extra_checks=(Sketcher,)
+        )
         self.stations: OrderedDict[str, Conversation | None] = OrderedDict()
         """The one that has been silent longest comes first. None speaks another version of OCPP."""
         self.frames = self.cut = self.gaps = self.foreign = self.forgotten = self.first_cut = 0
