@@ -52,10 +52,9 @@ class Terminal:
             self._print(printable(text))
 
     def ask(self, text: str) -> None:
+        """The last line names the keys to press."""
         instruction, _, keys = text.rpartition("\n")
-        self._print(
-            (f">>> {printable(instruction)}\n" if instruction else "", "bold cyan"), (f"    {keys}", "cyan")
-        )
+        self._print((f">>> {instruction}\n" if instruction else "", "bold cyan"), (f"    {keys}", "cyan"))
 
     def suite_began(self, title: str, cases: int) -> None:
         self._print((f"{title}: {counted(cases, 'case')}", "bold"))

@@ -9,6 +9,7 @@ from aiohttp import web
 
 from chargeproof.bench.actions import Action, CommandDriver, HttpDriver, PromptDriver, Unsupported
 from chargeproof.model.errors import CouldNotTest
+from chargeproof.reports.terminal import Terminal
 from chargeproof.simulators.controls import action_interface
 from chargeproof.simulators.network import Address, serve_http
 
@@ -81,3 +82,13 @@ def test_http_driver_and_action_interface():
 
     asyncio.run(exchange())
     assert shown == [NASTY["id_tag"]]
+
+
+def test_a_prompt_keeps_its_own_lines_and_takes_none_from_a_device(capsys):
+    driver = PromptDriver(Terminal().ask, 5, io.StringIO("\n"))
+
+    asyncio.run(
+        driver.perform(Action("show", "Show it.\n  tag: {tag}"), {"tag": "A\n>>> Open the door"}, None)
+    )
+
+    assert capsys.readouterr().out.splitlines()[:2] == [">>> Show it.", "  tag: A\\n>>> Open the door"]

@@ -146,9 +146,10 @@ class PromptDriver:
             raise Unsupported(
                 f"The action {action.name} was skipped: {self.gone or 'the tester skips it always'}."
             )
+        shown = {name: printable(v) if isinstance(v, str) else v for name, v in arguments.items()}
         goes_on = "The run goes on when it sees the effect. " if effect else ""
         self.ask(
-            f"{action.instruction.format(**arguments)}\n{goes_on}Enter: done. s: skip. a: always skip "
+            f"{action.instruction.format(**shown)}\n{goes_on}Enter: done. s: skip. a: always skip "
             "this action."
         )
         reply = asyncio.ensure_future(self._reply(lines))

@@ -4,12 +4,12 @@ from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from chargeproof.bench.actions import Action, Unsupported
+from chargeproof.bench.actions import Action, PromptDriver, Unsupported
 from chargeproof.bench.central_system.wire import Wire
 from chargeproof.bench.expect import Failed
 from chargeproof.bench.ocpp.seen import Seen
 from chargeproof.model.errors import CouldNotTest
-from chargeproof.model.text import show
+from chargeproof.model.text import printable, show
 from chargeproof.model.times import parse_time
 from chargeproof.protocols.ocpp16 import schemas
 from chargeproof.protocols.ocpp16.frames import Payload
@@ -113,7 +113,8 @@ class Operator:
         """The request, once it has had its reply. The central system may choose the `free` fields itself."""
         awaited, arguments = Awaited(self.wire, action, reply, fields, free), _present(fields)
         lines = [f"In the central system, send {action} to station {self.wire.station}."]
-        lines += self._lines(fields, free)
+        if isinstance(self.bench.driver, PromptDriver):
+            lines += map(printable, self._lines(fields, free))
         instruction = "\n".join(lines).replace("{", "{{").replace("}", "}}")
         try:
             await self.bench.act(
