@@ -106,7 +106,7 @@ def load(model: type[S], flags: Mapping[str, Any], path: Path | None = None) -> 
 def _explain(model: type[Settings], error: Any) -> str:
     key = ".".join(str(step) for step in error["loc"] if isinstance(step, str) and "[" not in step)
     if error["type"] == "extra_forbidden":
-        return unknown_choice("key", key, model.model_fields)
+        return unknown_choice("key", key, model.model_fields, "init SUITE")
     if error["type"] == "value_error":
         return f"{key}: {error['ctx']['error']}".removeprefix(": ").removesuffix(".") + "."
     field = model.model_fields.get(key)

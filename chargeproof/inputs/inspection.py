@@ -40,9 +40,8 @@ def read_rows(path: Path) -> Sheet:
     for row in sheet.rows:
         name = row.cells["id"] = row["id"].lower()
         if name not in inspection_list():
-            raise BadInput(
-                f"{path}, line {row.line}: {unknown_choice('inspection item', name, inspection_list())}"
-            )
+            problem = unknown_choice("inspection item", name, inspection_list(), "inspection new")
+            raise BadInput(f"{path}, line {row.line}: {problem}")
         if name in seen:
             raise BadInput(f"{path}, line {row.line}: the item {name} is there twice.")
         seen.add(name)

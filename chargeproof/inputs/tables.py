@@ -29,6 +29,8 @@ Columns = Mapping[str, Iterable[str]]
 _Lines = Iterator[tuple[int, Sequence[str]]]
 
 _UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+# A cell of a row of units under the headings.
+_ONLY_A_UNIT = re.compile(r"[(\[]?(|-|%|°C?|k?Wh?|k?m|km/h|m/s|mph|s|deg)[)\]]?", re.I)
 _NUMBER = {
     point: re.compile(
         rf"[+-]?(\d*|[1-9]\d{{0,2}}([{group}' ]\d{{3}})+)([{point}]\d*)?([eE][+-]?\d\d?)?", re.A
@@ -179,6 +181,9 @@ class _Header:
                 places = {key: index for index, key in enumerate(keys) if key}
                 headings = {key: _clean(heading[index]) for key, index in places.items()}
                 rows = [row for row in _rows(name, lines, places, len(heading)) if row.cells != headings]
+                if rows and all(_ONLY_A_UNIT.fullmatch(cell) for cell in rows[0].cells.values()):
+                    for key, cell in rows.pop(0).cells.items():
+                        headings[key] += f" ({unit})" if (unit := cell.strip("-()[] ")) else ""
                 return Sheet(name, headings, rows, delimiter)
         return None
 

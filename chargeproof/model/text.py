@@ -31,12 +31,14 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def unknown_choice(what: str, given: str, choices: Iterable[str]) -> str:
+def unknown_choice(what: str, given: str, choices: Iterable[str], listed_by: str = "list") -> str:
     known = sorted(choices)
     if close := get_close_matches(given, known, n=3, cutoff=0.7):
         hint = f"Did you mean {' or '.join(close)}?"
     else:
         hint = (
-            f"Choose from: {', '.join(known)}." if len(known) <= 30 else "`chargeproof list` shows them all."
+            f"Choose from: {', '.join(known)}."
+            if len(known) <= 30
+            else f"`chargeproof {listed_by}` shows them all."
         )
     return f"There is no {what} {show(given, 60)}. {hint}"

@@ -1,6 +1,7 @@
 """The behaviour that the body of TB NT.A028.003 asks for."""
 
 from collections.abc import Awaitable, Callable
+from functools import partial
 
 from chargeproof.bench.cases import case
 from chargeproof.bench.charger import actions
@@ -8,6 +9,7 @@ from chargeproof.bench.charger.peer import Charger
 from chargeproof.bench.charger.profiles import Profiles
 from chargeproof.bench.charger.site import Charge, Site
 from chargeproof.bench.expect import (
+    Failed,
     advise,
     check,
     preparing,
@@ -70,15 +72,17 @@ async def test_power_follows_a_schedule(charger: Charger, site: Site, profiles: 
     interval = await charger.sample_quickly([profiles.measurand])
     step, low, high = int(charger.settings.timeout + 3 * interval), profiles.rate(7), profiles.rate(14)
     with preparing("install the schedule"):
-        await profiles.install(profiles.build("TxDefaultProfile", {0: 7, step: 14}, kind="Relative"))
+        profile = await profiles.install(
+            profiles.build("TxDefaultProfile", {0: 7, step: 14}, kind="Relative")
+        )
 
-    charge = await site.start_charging()
+    charge, held_low = await site.start_charging(), None
+    rise = partial(profiles.draws, lambda drawn: drawn > 1.3 * low, f"a step up from {low:g} {profiles.unit}")
+    try:
+        await rise(step + 2 * charger.settings.timeout)
+    except Failed as failure:
+        held_low = failure
 
-    await profiles.draws(
-        lambda drawn: drawn > 1.3 * low,
-        f"a step up from {low:g} {profiles.unit}",
-        step + 2 * charger.settings.timeout,
-    )
     for seen, sample in charger.samples():
         # A relative schedule may count from the vehicle's arrival, a little before the transaction.
         limit = low if (sample.ts or 0) - charge.start.time() < step / 2 else high
@@ -86,6 +90,11 @@ async def test_power_follows_a_schedule(charger: Charger, site: Site, profiles: 
         require(
             drawn <= 1.06 * limit, f"at most {limit:g} {profiles.unit} at this point", f"{drawn:g}", seen.line
         )
+    if held_low:
+        with preparing("see a rise even without the schedule, so the limit may be the vehicle's own"):
+            await charger.command("ClearChargingProfile", id=profile["chargingProfileId"])
+            await rise(step)
+        raise held_low
 
 
 @case("tb.stop.emergency", covers=["TB.emergency", "RT.8", "RT.15"])

@@ -158,6 +158,12 @@ def test_a_wrongly_accepted_remote_start_has_lapsed_when_its_case_ends(run):
     assert (len(tried), charger.connectors[1].permission) == (1, None)
 
 
+def test_a_vehicle_that_takes_little_is_not_held_against_the_schedule(run):
+    result, _ = run(tools.stubs("connectors", "allowed_watts", 11_000), only=["tb.schedule"])
+
+    assert outcomes(result.cases) == {"tb.schedule": "not-run"}
+
+
 def test_a_rule_fails_its_own_requirement_and_not_every_case(run):
     result, _ = run(allow=["all"], faults=["no-vendor-fields"])
 

@@ -99,6 +99,11 @@ def _inflates_composite(sound: Callable[[Payload], Payload], request: Payload) -
     return answer
 
 
+def _keeps_first_period(sound: Callable[[Payload], Payload], request: Payload) -> Payload:
+    del request["csChargingProfiles"]["chargingSchedule"]["chargingSchedulePeriod"][1:]
+    return sound(request)
+
+
 def _invent_id(charger: SimulatedCharger, letter: Letter) -> None:
     if letter.transaction_id:
         letter.transaction_id = lambda: 424_242
@@ -220,6 +225,8 @@ add("cancel-refused", "Refuses to cancel a reservation.", "reservation.cancel re
     only_says("CancelReservation", "Rejected"))
 add("limit-ignored", "Draws full power under any limit.", "profile.obeyed profile.ignored",
     stubs("smart_charging", "allowed_watts", 10**9), timeout=200)
+add("first-period-only", "Keeps the first limit of a schedule for good.", "tb.schedule",
+    handles("SetChargingProfile", _keeps_first_period), profile="tb")
 add("composite-doubled", "Gives twice the limit in a composite schedule.",
     "profile.transaction profile.composite-too-high", handles("GetCompositeSchedule", _inflates_composite))
 add("composite-of-nothing", "Accepts GetCompositeSchedule for a connector that it does not have.",
