@@ -12,7 +12,7 @@ import yaml
 from typer.main import get_command
 
 from chargeproof.cli.app import app
-from support.commands import CHARGEPROOF, background, chargeproof
+from support.commands import CHARGEPROOF, background, chargeproof, free_port
 from support.corpus import ROOT
 
 PAGES = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
@@ -31,7 +31,7 @@ def without(words, flags):
 
 
 def watch(words, folder):
-    loopback = ("--listen", "127.0.0.1:0", "--url", "ws://127.0.0.1:9")
+    loopback = ("--listen", "127.0.0.1:0", "--url", f"ws://127.0.0.1:{free_port()}")
     with background(*CHARGEPROOF, *without(words, PEER_FLAGS), *loopback, cwd=folder) as proxy:
         proxy.wait_for(r"127\.0\.0\.1:\d+")
         proxy.process.send_signal(signal.SIGTERM)
