@@ -14,6 +14,7 @@ from chargeproof.bench.actions import Action, SimulatorDriver
 from chargeproof.bench.bench import Bench, Rig, Suite
 from chargeproof.bench.cases import Case
 from chargeproof.bench.charger import actions as charger_actions
+from chargeproof.bench.paperwork import Paperwork
 from chargeproof.bench.run import Run
 from chargeproof.bench.scenario.profile import profile_with
 from chargeproof.bench.session import Plan
@@ -141,6 +142,8 @@ class ScenarioPlan(Plan):
             f"scenario.{scenario.name}", name, title, ("SCENARIO",), (), None, None, (False, 0, "", 0), _body
         )
         self.cases = self.selected = [case]
+        self.paperwork = Paperwork(settings.waivers, settings.inspection, settings.stage)
+        self.earlier, self.retest = None, False
 
 
 def play_scenarios(
