@@ -68,6 +68,7 @@ class Role:
     enter: Callable[[Stage, Any], AbstractAsyncContextManager[Actor]]
     """Given the setup, makes contact or raises CouldNotTest."""
     peer_faults: Catalogue[Any] = field(default_factory=Catalogue)
+    schemes: tuple[str, ...] = ("ws", "wss")
 
     def vocabulary(self) -> dict[str, type[Step]]:
         return {step.word: step for step in (*COMMON_STEPS, *self.steps)}

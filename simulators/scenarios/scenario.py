@@ -87,8 +87,11 @@ def parse_scenario(text: str, file: str) -> Scenario:
     for number in range(REHEARSALS if "fake." in text else 1, 0, -1):
         reader = _Reader(document, role, setup, Names(header.seed, header.locale, 1, number))
         steps, cleanup = reader.cues(header.steps, ("steps",)), reader.cues(header.cleanup, ("cleanup",))
-    name = re.sub(r"[^a-z0-9_]+", "-", Path(file).stem.lower()).strip("-")[:60] or "unnamed"
-    return Scenario(name, document, text, header, role, setup, steps, cleanup)
+    return Scenario(case_name(file), document, text, header, role, setup, steps, cleanup)
+
+
+def case_name(file: str) -> str:
+    return re.sub(r"[^a-z0-9_]+", "-", Path(file).stem.lower()).strip("-")[:60] or "unnamed"
 
 
 @contextmanager

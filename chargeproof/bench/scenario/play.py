@@ -10,19 +10,15 @@ from typing import Any
 from pydantic import Field
 
 from chargeproof.bench import expect
-from chargeproof.bench.actions import Action, SimulatorDriver
+from chargeproof.bench.actions import SimulatorDriver
 from chargeproof.bench.bench import Bench, Rig, Suite
-from chargeproof.bench.cases import Case
-from chargeproof.bench.charger import actions as charger_actions
-from chargeproof.bench.paperwork import Paperwork
-from chargeproof.bench.run import Run
+from chargeproof.bench.obu.unit import ALARM, DRIVE, PARK, PLUG_IN
 from chargeproof.bench.scenario.profile import profile_with
-from chargeproof.bench.session import Plan
+from chargeproof.bench.scenario.single import SinglePlan, charger_action, chosen, distinct, run_plans
 from chargeproof.bench.settings import File, HostAndPort, Secret, Settings, reveal
 from chargeproof.model.errors import BadInput
 from chargeproof.model.result import Result
-from chargeproof.model.text import show, unknown_choice
-from chargeproof.reports.output import prepare_folder
+from chargeproof.model.text import show
 from chargeproof.reports.terminal import Terminal
 from chargeproof.simulators.clock import now
 from chargeproof.simulators.network import check_url, client_tls
@@ -30,12 +26,7 @@ from chargeproof.simulators.scenarios.role import Stage
 from chargeproof.simulators.scenarios.scenario import Scenario
 from chargeproof.simulators.scenarios.steps import Player, Step, Unmet
 
-_ACTIONS = {
-    action.name: action
-    for value in vars(charger_actions).values()
-    for action in (value if isinstance(value, tuple) else (value,))
-    if isinstance(action, Action)
-}
+_UNIT_ACTIONS = {action.name: action for action in (DRIVE, PARK, PLUG_IN, ALARM)}
 
 
 class ScenarioSettings(Settings):
@@ -80,7 +71,8 @@ class ScenarioRig(Rig[ScenarioSettings]):
         return {"rig": self}
 
     async def _act(self, name: str, arguments: dict[str, Any]) -> None:
-        await self.bench.driver.perform(_ACTIONS.get(name, Action(name, f"Do {name}.")), arguments, None)
+        action = _UNIT_ACTIONS[name] if self.party == "unit" else charger_action(name)
+        await self.bench.driver.perform(action, arguments, None)
 
     def _announce(self, line: int, step: Step) -> None:
         given = step.model_dump(by_alias=True, exclude_unset=True)
@@ -119,31 +111,17 @@ class ScenarioRig(Rig[ScenarioSettings]):
         result.unit |= {"Seed": str(self.seed), "Time scale": f"{self.stage.scale:g}"}
 
 
-async def _body(rig: ScenarioRig) -> None:
-    await rig.play()
-
-
-class ScenarioPlan(Plan):
+class ScenarioPlan(SinglePlan):
     def __init__(self, scenario: Scenario, settings: ScenarioSettings, command: Sequence[str]) -> None:
-        role, name = scenario.role, f"scenario-{scenario.name}"
+        role, title = scenario.role, scenario.header.title or scenario.name
         if not (settings.simulate or getattr(settings, role.flag)):
             raise BadInput(f"{scenario.file} has the role {role.name}. Give --{role.flag}, or --simulate.")
-        if wrong := [fault for fault in settings.faults if fault not in role.peer_faults.entries]:
-            raise BadInput(
-                unknown_choice("fault of the other side", wrong[0], role.peer_faults.entries or ["none"])
-            )
-        title = scenario.header.title or scenario.name
-        self.suite = Suite(
-            name, title, ScenarioSettings, partial(ScenarioRig, scenario), (), role.peer_faults
-        )
-        self.settings, self.command = settings, command
-        self.profile = profile_with(scenario.header.profile or role.profiles[0], "SCENARIO")
-        case = Case(
-            f"scenario.{scenario.name}", name, title, ("SCENARIO",), (), None, None, (False, 0, "", 0), _body
-        )
-        self.cases = self.selected = [case]
-        self.paperwork = Paperwork(settings.waivers, settings.inspection, settings.stage)
-        self.earlier, self.retest = None, False
+        if settings.url and role.flag == "url":
+            check_url(settings.url, *role.schemes)
+        rig = partial(ScenarioRig, scenario)
+        suite = Suite(f"scenario-{scenario.name}", title, ScenarioSettings, rig, (), role.peer_faults)
+        profile = profile_with(scenario.header.profile or role.profiles[0], "SCENARIO")
+        super().__init__(suite, settings, command, profile)
 
 
 def play_scenarios(
@@ -155,26 +133,11 @@ def play_scenarios(
 ) -> Result:
     if settings.simulate and (settings.url or settings.listen):
         raise BadInput("--simulate takes the place of --url and --listen.")
-    if settings.faults and not settings.simulate:
-        raise BadInput("Only the simulator can show a fault. Add --simulate.")
-    if settings.url:
-        on_ocpp = any(scenario.role.name == "charger" for scenario in scenarios)
-        check_url(settings.url, *(("ws", "wss") if on_ocpp else ("http", "https")))
     if settings.ca:
         client_tls(settings.ca)
-    named: dict[str, Scenario] = {}
-    for scenario in scenarios:
-        name = (
-            scenario.name if f"scenario.{scenario.name}" not in named else f"{scenario.name}-{len(named) + 1}"
-        )
-        named[f"scenario.{name}"] = replace(scenario, name=name)
-    if wrong := [wanted for wanted in settings.only if wanted not in named]:
-        raise BadInput(unknown_choice("case", wrong[0], named))
-    chosen = [ScenarioPlan(named[key], settings, command) for key in dict.fromkeys(settings.only or named)]
-    plans = {plan.suite.name: plan for plan in chosen}
-    prepare_folder(out)
-    run = Run(plans.__getitem__, out, terminal, "Scenarios")
-    with run.catching_signals():
-        for plan in chosen:
-            run.run(plan.selected[0])
-        return run.finish()
+    named = dict(zip(distinct([scenario.name for scenario in scenarios]), scenarios, strict=True))
+    plans = [
+        ScenarioPlan(replace(named[name], name=name), settings, command)
+        for name in chosen("scenario", list(named), settings.only)
+    ]
+    return run_plans("Scenarios", plans, out, terminal)

@@ -11,6 +11,19 @@ Password = Annotated[str | None, typer.Option(envvar="CHARGEPROOF_PASSWORD", hel
 Authority = Annotated[Path | None, typer.Option(metavar="FILE", help="The authority to trust for wss.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="In place of the file's seed.")]
 TimeScale = Annotated[float | None, typer.Option(metavar="FACTOR", help="In place of the file's time scale.")]
+Timeout = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="The wait for a connection or an answer.")
+]
+
+
+def as_flags(options: dict[str, Any]) -> list[str]:
+    """The options as they are typed, for the command that runs a case again."""
+    return [
+        f"--{name.replace('_', '-')}" + ("" if one is True else f"={one}")
+        for name, value in options.items()
+        for one in (value if isinstance(value, list) else [value])
+        if one is not None and one is not False
+    ]
 
 
 @app.command()
@@ -30,9 +43,7 @@ def scenario(
     actions: Annotated[
         str | None, typer.Option(metavar="prompt|none|URL", help="Who acts on a charger.")
     ] = None,
-    timeout: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="The wait for a connection or an answer.")
-    ] = None,
+    timeout: Timeout = None,
     seed: Seed = None,
     time_scale: TimeScale = None,
     password: Password = None,
@@ -59,8 +70,12 @@ def scenario(
         raise typer.Exit(2 if not check and (url or listen or simulate) else 0)
     flags = {"url": url, "listen": listen, "actions": actions, "timeout": timeout, "seed": seed, "ca": ca}
     given: dict[str, Any] = {k: v for k, v in (flags | {"time_scale": time_scale}).items() if v is not None}
-    command = ["chargeproof", "scenario", *files, *(f"--{k.replace('_', '-')}={v}" for k, v in given.items())]
-    command += [*(f"--fault={name}" for name in split(fault)), *(["--simulate"] if simulate else [])]
+    command = [
+        "chargeproof",
+        "scenario",
+        *files,
+        *as_flags(given | {"fault": split(fault), "simulate": simulate}),
+    ]
     given |= {"simulate": simulate, "faults": split(fault), "only": split(only), "password": password}
     result = play_scenarios(scenarios, load(ScenarioSettings, given), command, out, terminal)
     show_and_exit(result, out, as_json)

@@ -1,0 +1,1 @@
+"""Runs the replay of each log as a case."""

@@ -1,0 +1,1 @@
+"""Plays one side of a recorded OCPP conversation against a live peer."""
