@@ -117,6 +117,9 @@ class _Reader:
             kind, arguments = self._split(item)
         place = (*place, kind.word)
         inner = arguments.pop("steps", None) if kind is Repeat else None
+        for key in kind.files:
+            if isinstance(arguments.get(key), str):
+                arguments[key] = str(Path(self.document.name).parent / arguments[key])
         with _pointing(self.document, place):
             step = build(kind, fill(arguments, self.names.look_up))
             step.check(self.setup)

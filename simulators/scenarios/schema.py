@@ -29,13 +29,16 @@ def _steps(role: Role) -> dict[str, Any]:
     return {"type": "array", "items": {"$ref": f"#/definitions/{role.name}"}}
 
 
+def _is_narrow(form: dict[str, Any]) -> bool:
+    """Whether a placeholder would not fit it."""
+    return "enum" in form or "maxLength" in form or form.get("type") in ("integer", "number", "boolean")
+
+
 def _arguments(kind: type[Step], role: Role) -> dict[str, Any]:
     schema = _keys(kind)
     keys = schema["properties"]
     for name, key in keys.items():
-        if "enum" in key or {"integer", "number"} & {
-            str(form.get("type")) for form in key.get("anyOf", [key])
-        }:
+        if any(_is_narrow(form) for form in key.get("anyOf", [key])):
             keys[name] = {"anyOf": [key, _PLACEHOLDER]}
     if kind is Repeat:
         keys["steps"], schema["required"] = _steps(role), ["steps"]

@@ -58,6 +58,8 @@ class Step(Keys):
     short: ClassVar[str | None] = None
     """The key that a bare value stands for."""
     acts: ClassVar[bool] = True
+    files: ClassVar[tuple[str, ...]] = ()
+    """The keys that name a file, relative to the scenario."""
 
     def check(self, setup: Any) -> None:
         """Raises a Mistake if the step does not fit the role's setup."""

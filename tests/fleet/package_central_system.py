@@ -41,7 +41,7 @@ class Station(ChargePoint):
         return call_result.Authorize({"status": "Blocked" if self.flaw == "blocks" else "Accepted"})
 
     @on("StartTransaction")
-    def start(self, **_):
+    def start_transaction(self, **_):
         self.transaction = next(transactions)
         print(f"start {self.id}")
         return call_result.StartTransaction(self.transaction, {"status": "Accepted"})

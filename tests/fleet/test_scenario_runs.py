@@ -44,14 +44,15 @@ def test_unmet_step_names_its_line_and_cleanup_still_runs(tmp_path):
 
     finding = next(f for f in result.findings if f.rule == "scenario.tariff-change")
     assert (result.verdict, finding.party) == ("fail", "cp")
-    assert finding.expected.endswith("(tariff-change, line 38)")
+    assert finding.expected.endswith("(tariff-change, line 37)")
     assert calls(result, tmp_path, "ClearChargingProfile") == [{"id": 9001}]
 
 
 def test_seed_repeats_data_and_scale_shortens_waits(tmp_path):
     text = """role: charger
 steps:
-- repeat: {times: 3, every: 10m, steps: [{send: {action: Authorize, payload: {idTag: "${round}${fake.vin}"}}}]}
+- repeat: {times: 3, every: 10m,
+    steps: [{send: {action: Authorize, payload: {idTag: "${round}${fake.vin}"}}}]}
 - plug-in: {tag: A}
 - wait: 10m
 - unplug"""

@@ -163,9 +163,7 @@ def replay_logs(
     paths: list[Path], settings: ReplaySettings, command: Sequence[str], out: Path, terminal: Terminal
 ) -> Result:
     if sum(map(bool, (settings.url, settings.listen, settings.simulated))) != 1:
-        raise BadInput(
-            "Give one of --url (for the charger's side), --listen (for the other) and --simulate."
-        )
+        raise BadInput("Give one of --url (for the charger's side), --listen (for the other) and --simulate.")
     if settings.fast and settings.time_scale:
         raise BadInput("Give --fast or --time-scale, not both.")
     if len(set(settings.stations.values())) < len(settings.stations):

@@ -16,7 +16,7 @@ from chargeproof.bench.obu.unit import ALARM, DRIVE, PARK, PLUG_IN
 from chargeproof.bench.scenario.profile import profile_with
 from chargeproof.bench.scenario.single import SinglePlan, charger_action, chosen, distinct, run_plans
 from chargeproof.bench.settings import File, HostAndPort, Secret, Settings, reveal
-from chargeproof.model.errors import BadInput
+from chargeproof.model.errors import BadInput, CouldNotTest
 from chargeproof.model.result import Result
 from chargeproof.model.text import show
 from chargeproof.reports.terminal import Terminal
@@ -33,6 +33,7 @@ class ScenarioSettings(Settings):
     url: str | None = None
     listen: HostAndPort | None = None
     password: Secret | None = None
+    token: Secret | None = None
     ca: File | None = None
     seed: int | None = None
     time_scale: float | None = Field(None, ge=0.001, le=1e6)
@@ -48,7 +49,7 @@ class ScenarioRig(Rig[ScenarioSettings]):
             # Virtual time needs no hurry.
             scale=settings.time_scale or (1 if settings.simulate else scenario.header.time_scale),
             timeout=settings.timeout,
-            password=reveal(settings.password),
+            password=reveal(settings.token if "http" in scenario.role.schemes else settings.password),
             tls=client_tls(settings.ca) if settings.ca else None,
             faults=settings.faults,
             journal=bench.journal,
@@ -100,6 +101,9 @@ class ScenarioRig(Rig[ScenarioSettings]):
                         await player.play([cue])
                     except Unmet as unmet:
                         expect.check(False, self._expected(unmet), unmet.received, unmet.line)
+                    except (BadInput, CouldNotTest) as error:
+                        # It must neither hide a failure nor keep the other steps from cleaning up.
+                        self.bench.announce(f"The cleanup at line {cue.line} was not done. {error}")
 
     def _expected(self, unmet: Unmet) -> str:
         return unmet.expected + (

@@ -8,14 +8,14 @@ from typing import Annotated
 
 import typer
 
-from chargeproof.cli.common import Faults, serve_until_stopped, sim, split
+from chargeproof.cli.common import DEFAULT_OUT, Faults, Out, serve_until_stopped, sim, split
+from chargeproof.cli.protocols.scenario import ScenarioFile, Token, play_as
 from chargeproof.model.errors import BadInput, CouldNotTest
-
-Token = Annotated[str | None, typer.Option(envvar="CHARGEPROOF_TOKEN", help="The centre's bearer token.")]
 
 
 @sim.command("obu-unit")
 def sim_unit(
+    context: typer.Context,
     url: Annotated[str, typer.Option(help="The centre.")] = "http://127.0.0.1:8090",
     listen: Annotated[
         str, typer.Option(metavar="HOST:PORT", help="Serve the action interface here.")
@@ -31,6 +31,8 @@ def sim_unit(
     battery: Annotated[float, typer.Option(min=1, max=1000, help="The battery's kWh.")] = 40,
     token: Token = None,
     fault: Faults = None,
+    scenario: ScenarioFile = None,
+    out: Out = DEFAULT_OUT,
 ) -> None:
     """An on-board unit that tours Valladolid or replays a trip."""
     from chargeproof.inputs.obu.trips import Trip, read_trip
@@ -44,6 +46,8 @@ def sim_unit(
     from chargeproof.simulators.obu.unit import Unit, controls
     from chargeproof.simulators.obu.vehicle import Vehicle
 
+    if scenario:
+        play_as(context, scenario, out, url=url, token=token)
     if not 1 <= len(vehicle) <= 64:
         raise BadInput("A vehicle's id has 1 to 64 characters.")
     terminal, address, recorded = Terminal(), parse_address(listen), read_trip(trip) if trip else None
@@ -72,12 +76,15 @@ def sim_unit(
 
 @sim.command("obu-centre")
 def sim_centre(
+    context: typer.Context,
     listen: Annotated[str, typer.Option(metavar="HOST:PORT", help="Where units report.")] = "127.0.0.1:8090",
     record: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Add each report to this JSON Lines file.")
     ] = None,
     token: Token = None,
     fault: Faults = None,
+    scenario: ScenarioFile = None,
+    out: Out = DEFAULT_OUT,
 ) -> None:
     """A centre that takes any unit's reports, and passes commands on."""
     import orjson
@@ -88,6 +95,8 @@ def sim_centre(
     from chargeproof.simulators.obu.centre import Centre
     from chargeproof.simulators.obu.faults import CENTRE
 
+    if scenario:
+        play_as(context, scenario, out, listen=listen, token=token)
     terminal, address, centre = Terminal(), parse_address(listen), Centre(token)
     CENTRE.apply(split(fault), centre)
 

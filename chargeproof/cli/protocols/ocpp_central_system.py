@@ -6,13 +6,15 @@ from typing import Annotated
 
 import typer
 
-from chargeproof.cli.common import Faults, serve_until_stopped, sim, split
+from chargeproof.cli.common import DEFAULT_OUT, Faults, Out, serve_until_stopped, sim, split
+from chargeproof.cli.protocols.scenario import ScenarioFile, play_as
 from chargeproof.model.errors import BadInput
 from chargeproof.model.text import show
 
 
 @sim.command("central-system")
 def sim_central_system(
+    context: typer.Context,
     listen: Annotated[
         str, typer.Option(metavar="HOST:PORT", help="Where chargers connect.")
     ] = "127.0.0.1:9000",
@@ -33,6 +35,8 @@ def sim_central_system(
         ),
     ] = None,
     fault: Faults = None,
+    scenario: ScenarioFile = None,
+    out: Out = DEFAULT_OUT,
 ) -> None:
     """A central system that accepts any charger and prints the frames."""
     from chargeproof.protocols.ocpp16.schemas import problems
@@ -45,6 +49,8 @@ def sim_central_system(
     from chargeproof.simulators.controls import action_interface
     from chargeproof.simulators.network import parse_address, serve_http, server_tls
 
+    if scenario:
+        play_as(context, scenario, out, listen=listen, password=password)
     terminal, address, operated_at = Terminal(), parse_address(listen), parse_address(actions)
     tls = server_tls(certificate, key) if certificate else None
     registry = Registry()

@@ -3,17 +3,19 @@
 import asyncio
 from contextlib import AsyncExitStack
 from pathlib import Path
-from typing import Annotated, NoReturn
+from typing import Annotated
 
 import typer
 
-from chargeproof.cli.common import DEFAULT_OUT, Faults, Out, serve_until_stopped, show_and_exit, sim, split
+from chargeproof.cli.common import DEFAULT_OUT, Faults, Out, serve_until_stopped, sim, split
+from chargeproof.cli.protocols.scenario import ScenarioFile, play_as
 from chargeproof.model.errors import BadInput
 from chargeproof.model.text import unknown_choice
 
 
 @sim.command("charger")
 def sim_charger(
+    context: typer.Context,
     url: Annotated[
         str, typer.Option(help="The central system, ending in the station id.")
     ] = "ws://127.0.0.1:9000/SIM-0001",
@@ -28,9 +30,7 @@ def sim_charger(
     ] = None,
     ca: Annotated[Path | None, typer.Option(metavar="FILE", help="The authority to trust for wss.")] = None,
     fault: Faults = None,
-    scenario: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Play it and end, as `chargeproof scenario` does.")
-    ] = None,
+    scenario: ScenarioFile = None,
     out: Out = DEFAULT_OUT,
 ) -> None:
     """A charger that connects to a central system."""
@@ -44,9 +44,7 @@ def sim_charger(
     from chargeproof.simulators.network import check_url, client_tls, parse_address, serve_http
 
     if scenario:
-        if hardware or fault:
-            raise BadInput("A scenario names its hardware and its faults itself, under `setup`.")
-        _play(scenario, url, password, ca, out)
+        play_as(context, scenario, out, url=url, password=password, ca=ca)
     hardware = hardware or "bus"
     if hardware not in HARDWARE:
         raise BadInput(unknown_choice("hardware", hardware, HARDWARE))
@@ -65,17 +63,3 @@ def sim_charger(
             await asyncio.Event().wait()
 
     serve_until_stopped(simulate())
-
-
-def _play(file: str, url: str, password: str | None, ca: Path | None, out: Path) -> NoReturn:
-    from chargeproof.bench.scenario.play import ScenarioSettings, play_scenarios
-    from chargeproof.bench.settings import load
-    from chargeproof.reports.terminal import Terminal
-    from chargeproof.simulators.scenarios.scenario import load_scenario
-
-    scenario = load_scenario(file)
-    if scenario.role.name != "charger":
-        raise scenario.document.refusal(f"The role is {scenario.role.name}, not charger.", ("role",))
-    settings = load(ScenarioSettings, {"url": url, "password": password, "ca": ca})
-    command = ["chargeproof", "scenario", file, f"--url={url}"]
-    show_and_exit(play_scenarios([scenario], settings, command, out, Terminal()), out, as_json=False)

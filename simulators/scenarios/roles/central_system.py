@@ -58,10 +58,11 @@ class PlayedCentralSystem(Recorded):
         super().frame(station, sender, text, provoked=provoked or wrong, binary=binary)
 
     async def ready(self) -> None:
-        for _ in range(20):
-            if not await self.changes.until_changed(lambda: self.stage.journal.lines, QUIET_SECONDS):
-                break
-            if self.judge.conversation(self.station).station.statuses.keys() - {0}:
+        # The statuses of the boot must not pass for the effect of the first step.
+        for _ in range(200):
+            reported = self.judge.conversation(self.station).station.statuses.keys() - {0}
+            quiet = QUIET_SECONDS / 4 if reported else QUIET_SECONDS
+            if not await self.changes.until_changed(lambda: self.stage.journal.lines, quiet):
                 break
 
     def lose_link(self) -> None:
