@@ -50,22 +50,27 @@ class CentralSystemPlayer(StationPlayer):
         self.backend = Backend()
         self._surroundings = Surroundings()
         self._arrived: deque[tuple[Message, Payload]] = deque(maxlen=1000)
-        """Milestones that came, with our answers, until the replay reaches them."""
+        """Milestones that came, each with the id that it got, until the replay reaches them."""
+        self._latest: dict[str, tuple[Payload, Payload]] = {}
         self._undone = ""
 
     def improvise(self, call: Message) -> Payload | None:
         return self.backend.answer(call)
 
     def answer(self, call: Message) -> Payload | None:
-        payload: Payload = {}
-        try:
-            payload = super().answer(call) or {}
-            if call.action == "StartTransaction" and any(named_transactions(payload)):
-                payload["transactionId"] = self.backend.usual_answer(call)["transactionId"]
-            return payload
-        finally:
-            if call.action in MILESTONES and self.heard and self.heard.id == call.id:
-                self._arrived.append((self.heard, payload))
+        given: Payload = {}
+        if call.action in MILESTONES and self.heard and self.heard.id == call.id:
+            earlier, answer = self._latest.get(call.action, (None, given))
+            if earlier == call.payload and call.action != "BootNotification":
+                # A retry is no new event, and keeps its transaction id.
+                given = answer
+            else:
+                self._arrived.append((self.heard, given))
+                self._latest[call.action] = call.payload, given
+        if call.action == "StartTransaction" and not given:
+            given["transactionId"] = self.backend.usual_answer(call)["transactionId"]
+        payload = super().answer(call) or {}
+        return payload | given if any(named_transactions(payload)) else payload
 
     async def perform(self) -> None:
         await self._connected()
@@ -103,6 +108,7 @@ class CentralSystemPlayer(StationPlayer):
         self._surroundings.actions_for(exchange)
         if arrived := self._find(exchange):
             self._arrived.remove(arrived)
+            self.stage.differ(self.name, (), exchange.frame, arrived[0].frame)
         else:
             self.remarks.add("the charger was up already, and did not boot", self.line)
 

@@ -2,6 +2,7 @@
 
 import asyncio
 from contextlib import suppress
+from dataclasses import replace
 from uuid import uuid4, uuid5
 
 from chargeproof.model.errors import CouldNotTest
@@ -84,9 +85,9 @@ class StationPlayer:
             provoked=provoked or wrong_answer,
             binary=binary,
         )
-        message = stage.judge.see(frame)
-        if wrong_answer or (provoked and not (message and message.usable)):
-            # Nobody knows what the peer made of it, so the rules must not count on either reading.
+        # Nobody knows what the peer makes of a wrong frame, so the rules must not count on either reading.
+        message = stage.judge.see(replace(frame, cut=True) if wrong_answer else frame)
+        if frame.provoked and not (message and message.usable):
             stage.judge.conversation(self.name).tell("on_gap")
         if message and sender == stage.peer:
             if message.kind == CALL:
@@ -101,7 +102,7 @@ class StationPlayer:
         if exchange is None or exchange.answer is None or _is_masked(exchange.result):
             self.stage.journal.note(f"The log has no answer to this {shorten(call.action, 60)}")
             return self.improvise(call)
-        self._answering_wrongly = exchange.wrong_answer or exchange.answer.kind == ERROR
+        self._answering_wrongly = exchange.wrong_answer
         if exchange.answer.kind == ERROR:
             raise Refuse(exchange.answer.code, exchange.answer.description)
         payload: Payload = carried(exchange.result, self.since(exchange), {})

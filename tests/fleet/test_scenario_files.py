@@ -13,6 +13,7 @@ from chargeproof.simulators.scenarios.schema import SCHEMA_FILE, editor_schema
 from chargeproof.simulators.scenarios.values import seconds
 
 HEAD = "format: 1\nrole: charger\nsteps:\n"
+UNIT, CENTRE = HEAD.replace("charger", "obu-unit"), HEAD.replace("charger", "obu-centre")
 
 
 @pytest.mark.parametrize(
@@ -43,6 +44,14 @@ HEAD = "format: 1\nrole: charger\nsteps:\n"
         (HEAD + "- send:\n    action: Authorize\n    payload:\n      idTag: 5", 7, "not of type string"),
         (HEAD + "- expect:\n    call: Reset\n    with:\n      type: hard", 7, "Hard"),
         (HEAD + "- expect:\n    answer: Authorize\n    with:\n      status: Accepted", 7, "no field"),
+        (UNIT + "- drive: Plaza Major", 4, "Did you mean Plaza Mayor"),
+        (UNIT + "- drive: 91, 0", 4, "latitude"),
+        (UNIT + "- drive:\n    trip: nowhere.csv", 5, "nowhere.csv"),
+        (UNIT + "- command:\n    type: locate\n    seconds: 5", 6, "takes no seconds"),
+        (UNIT + "- command:\n    type: program\n    metres: 1", 6, "greater than or equal to 10"),
+        (UNIT + "- expect:\n    command: program\n    with: {second: 5}", 6, "Did you mean seconds"),
+        (CENTRE + "- command: {type: update, version: 2}", 4, "image is missing"),
+        (CENTRE + "- expect:\n    report:\n      trigger: alarms", 6, "Did you mean alarm"),
         (HEAD + "- &loop [*loop]", 4, "limits"),
         (HEAD + "- &a [1,1,1,1,1,1,1,1]\n- &b [" + "*a," * 99 + "]\n- [" + "*b," * 99 + "]", 4, "limits"),
     ],

@@ -11,6 +11,13 @@ from chargeproof.reports.terminal import Terminal
 from chargeproof.simulators.scenarios.scenario import load_scenario, parse_scenario
 from support.commands import CHARGEPROOF, background, chargeproof, free_port, outcomes, result_of
 from support.corpus import ROOT
+from support.peers import ocpp_rpc_server
+
+
+@pytest.fixture
+def rpc():
+    with ocpp_rpc_server() as urls:
+        yield urls
 
 
 def play(scenario, out, **settings):
@@ -46,6 +53,15 @@ def test_unmet_step_names_its_line_and_cleanup_still_runs(tmp_path):
     assert (result.verdict, finding.party) == ("fail", "cp")
     assert finding.expected.endswith("(tariff-change, line 37)")
     assert calls(result, tmp_path, "ClearChargingProfile") == [{"id": 9001}]
+
+
+def test_cleanup_that_cannot_be_done_hides_no_failure(tmp_path):
+    text = "role: charger\nsteps: [{expect: Reset}]\ncleanup: [{do: fill-battery}, {send: Heartbeat}]"
+    result = play(text, tmp_path)
+
+    assert result.cases[0].outcome == "failed"
+    assert "cleanup at line 4 was not done" in result.not_restored[0]
+    assert calls(result, tmp_path, "Heartbeat") == [{}]
 
 
 def test_seed_repeats_data_and_scale_shortens_waits(tmp_path):
@@ -125,6 +141,19 @@ def test_library_runs_against_a_central_system_of_others(central, tmp_path):
     assert outcomes(result["cases"]) == {"scenario.taxi-shift": "passed", "scenario.outage": "passed"}
 
 
+def test_ocpp_rpc_takes_an_outage_and_is_failed_for_an_unknown_card(rpc, tmp_path):
+    member = load_scenario("outage").text.replace("${fake.hexify(04^^^^^^^^^^^^)}", "WMA12345678900001")
+    settings = {"url": f"{rpc[0]}/CP-1", "time_scale": 20000.0}
+
+    known = play(parse_scenario(member, "member.yaml"), tmp_path, **settings)
+    unknown = play(load_scenario("taxi-shift"), tmp_path, **settings)
+
+    assert (known.verdict, known.findings) == ("pass", [])
+    assert [(f.party, f.message) for f in unknown.findings] == [
+        ("cs", '{"idTagInfo": {"status": "Invalid"}}')
+    ]
+
+
 @pytest.mark.parametrize(
     ("flaw", "rule", "words"),
     [
@@ -164,6 +193,28 @@ steps:
         )
 
     assert (code, outcomes(result["cases"])) == (0, {"scenario.remote": "passed"})
+
+
+def test_two_sims_play_scenarios_to_each_other(tmp_path):
+    (tmp_path / "cs.yaml").write_text("format: 1\nrole: central-system\nsteps: [{send: ClearCache}]")
+    (tmp_path / "cp.yaml").write_text("format: 1\nrole: charger\nsteps: [{expect: ClearCache}]")
+    command = ("sim", "central-system", "--scenario", "cs.yaml", "--listen", 0, "--out", "cs")
+    with background(*CHARGEPROOF, *command, cwd=tmp_path) as central:
+        url = central.wait_for(r"ws://\S+")[0]
+        charger = chargeproof("sim", "charger", "--scenario", "cp.yaml", "--url", url, cwd=tmp_path)
+        assert (central.finish(), charger.returncode) == (0, 0)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("central-system --scenario outage", "line 5: The role is charger, not central-system"),
+        ("obu-unit --scenario taxi-on-the-road --fast", "--fast does not go with --scenario"),
+    ],
+)
+def test_sim_refuses_what_does_not_fit_its_scenario(arguments, words, tmp_path):
+    done = chargeproof("sim", *arguments.split(), cwd=tmp_path)
+    assert (done.returncode, words in done.stderr) == (2, True)
 
 
 def test_mistake_in_any_file_stops_the_run_before_it_begins(tmp_path):
