@@ -22,12 +22,14 @@ from chargeproof.simulators.replay.mapping import named_transactions
 from chargeproof.simulators.replay.player import StationPlayer
 from chargeproof.simulators.replay.recording import Exchange
 from chargeproof.simulators.replay.stage import Stage
-from chargeproof.simulators.replay.surroundings import Surroundings
+from chargeproof.simulators.replay.surroundings import Deed, Surroundings
 
 Act = Callable[[str, dict[str, Any]], Awaitable[None]]
 
 # A charger that was up before us sends no boot, and one that is booting must not be called yet.
 QUIET_SECONDS = 2
+# A charger that has been silent this long has said all that it had to say.
+SETTLED_SECONDS = 0.3
 # The calls that the replay waits for, with the fields that are compared and their defaults.
 MILESTONES: dict[str, Payload] = {
     "BootNotification": {},
@@ -48,10 +50,13 @@ class CentralSystemPlayer(StationPlayer):
         super().__init__(stage, track, name)
         self.act, self.risky = act, risky
         self.backend = Backend()
-        self._surroundings = Surroundings()
+        self._surroundings = Surroundings(self.track)
         self._arrived: deque[tuple[Message, Payload]] = deque(maxlen=1000)
         """Milestones that came, each with the id that it got, until the replay reaches them."""
         self._latest: dict[str, tuple[Payload, Payload]] = {}
+        self._latest_id = 0
+        """Of the latest start in this run, or 0 if it did not come."""
+        self._stirred = 0.0
         self._undone = ""
 
     def improvise(self, call: Message) -> Payload | None:
@@ -59,6 +64,7 @@ class CentralSystemPlayer(StationPlayer):
 
     def answer(self, call: Message) -> Payload | None:
         given: Payload = {}
+        self._stirred = now()
         if call.action in MILESTONES and self.heard and self.heard.id == call.id:
             earlier, answer = self._latest.get(call.action, (None, given))
             if earlier == call.payload and call.action != "BootNotification":
@@ -81,6 +87,7 @@ class CentralSystemPlayer(StationPlayer):
             await self.pace(exchange, began, first)
             is_boot = exchange.action == "BootNotification"
             if exchange.link != previous.link and not is_boot and self.link:
+                await self._let_settle()
                 self.link.cut()
                 await self._connected()
             if is_boot and not booted:
@@ -92,9 +99,23 @@ class CentralSystemPlayer(StationPlayer):
             # What follows keeps its distance, however long the charger or a person took.
             began = max(began, now() - (exchange.at - first) / self.stage.scale)
             booted, previous = booted or is_boot or exchange.at - first > QUIET_SECONDS, exchange
-        for _ in range(10):
-            if not await self.changes.until_changed(lambda: self.heard, QUIET_SECONDS / 4):
-                break
+        self._stirred = now()
+        await self._let_settle()
+
+    async def _let_settle(self) -> None:
+        """Keeps a quickened replay from overtaking the charger."""
+        give_up = now() + 10 * SETTLED_SECONDS
+        while (left := min(self._stirred + SETTLED_SECONDS, give_up) - now()) > 0.001:
+            await self.changes.until_changed(lambda: self._stirred, left)
+
+    async def _do(self, deed: Deed) -> None:
+        await self._let_settle()
+        try:
+            await self.act(*deed)
+            self._stirred = now()
+        except CouldNotTest as error:
+            self._undone = str(error)
+            self.remarks.add(f"the action {deed[0]} was not done", self.line)
 
     async def _connected(self) -> Link:
         link = await self.changes.until(
@@ -126,7 +147,9 @@ class CentralSystemPlayer(StationPlayer):
         else:
             if risky or action in _LASTING:
                 self.stage.announce(f"The charger keeps what {action} sets.")
-            self._surroundings.commanded(exchange)
+            for deed in self._surroundings.commanded(exchange):
+                await self._do(deed)
+            await self._let_settle()
             await self.send(await self._connected(), exchange, self.since(exchange))
 
     async def _follow(self, exchange: Exchange) -> None:
@@ -139,28 +162,23 @@ class CentralSystemPlayer(StationPlayer):
         awaited = action in MILESTONES and not self._surroundings.repeats(exchange)
         if action == "StopTransaction":
             awaited &= any(self.transactions.get(number) for number in named_transactions(exchange.payload))
-        self._undone = ""
-        for name, arguments in self._surroundings.actions_for(exchange):
-            try:
-                if action not in MILESTONES or (awaited and not self._find(exchange)):
-                    await self.act(name, arguments)
-            except CouldNotTest as error:
-                self._undone = str(error)
-                self.remarks.add(f"the action {name} was not done", self.line)
+        for deed in self._surroundings.actions_for(exchange):
+            await self._let_settle()
+            if action not in MILESTONES or (awaited and not self._find(exchange)):
+                await self._do(deed)
         if awaited:
             await self._await(exchange)
-        elif exchange.transaction:
-            self.transactions[exchange.transaction] = self._surroundings.latest_id
+        if exchange.transaction:
+            self.transactions[exchange.transaction] = self._latest_id
 
     async def _await(self, exchange: Exchange) -> None:
         action, patience = exchange.action, self.stage.timeout + self._surroundings.boot_delay
         arrived = await self.changes.until(lambda: self._find(exchange), patience)
         if action == "StartTransaction":
-            number = self._surroundings.latest_id = next(named_transactions(arrived and arrived[1]), 0)
-            self.transactions[exchange.transaction or 0] = number
+            self._latest_id = next(named_transactions(arrived and arrived[1]), 0)
         if arrived:
             self._arrived.remove(arrived)
-            self.silences, live = 0, arrived[0]
+            self.silences, self._undone, live = 0, "", arrived[0]
             old, new = (_compared(action, payload) for payload in (exchange.payload, live.payload))
             if not exchange.invented:
                 self.stage.differ(self.name, between(action, old, new), exchange.frame, live.frame)

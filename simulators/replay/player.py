@@ -10,6 +10,7 @@ from chargeproof.model.evidence import Closure, Handshake
 from chargeproof.model.secrets import MASK
 from chargeproof.model.text import shorten
 from chargeproof.model.times import format_time
+from chargeproof.protocols.ocpp16.actions import ACTIONS
 from chargeproof.protocols.ocpp16.frames import CALL, ERROR, MAX_ID_LENGTH, Message, Payload, parse
 from chargeproof.protocols.ocpp16.pairing import ANSWERED
 from chargeproof.simulators.clock import now
@@ -40,7 +41,7 @@ class StationPlayer:
         self.connection = self.line = self.silences = 0
         self.heard: Message | None = None
         """The peer's latest call, as the transcript has it."""
-        self._ids = uuid4()
+        self._ids, self._improvised = uuid4(), set[str]()
         self._awaited, self._answering_wrongly = "", False
         self._answer: Message | None = None
 
@@ -100,7 +101,9 @@ class StationPlayer:
     def answer(self, call: Message) -> Payload | None:
         exchange = self.answers.take(call)
         if exchange is None or exchange.answer is None or _is_masked(exchange.result):
-            self.stage.journal.note(f"The log has no answer to this {shorten(call.action, 60)}")
+            if call.action in ACTIONS and call.action not in self._improvised:
+                self._improvised.add(call.action)
+                self.stage.journal.note(f"First {call.action} that the log has no answer to")
             return self.improvise(call)
         self._answering_wrongly = exchange.wrong_answer
         if exchange.answer.kind == ERROR:

@@ -1,5 +1,6 @@
 """Reads from a charger's calls what people and vehicles did to it, so that they can do it again."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from chargeproof.protocols.ocpp16.frames import Payload
@@ -12,24 +13,38 @@ _RESTARTS = ("Reset", "UpdateFirmware", "SignedUpdateFirmware", "TriggerMessage"
 LONGEST_BOOT_INTERVAL = 3600
 
 
+def _waiting_vehicles(track: list[Exchange]) -> Iterator[tuple[Exchange, int]]:
+    """Each remote start that led to a charge with no sign of a vehicle's arrival, and its connector."""
+    order = None
+    for exchange in track:
+        if exchange.action == "RemoteStartTransaction":
+            order = exchange
+        elif exchange.action == "StartTransaction" or exchange.payload.get("status") == "Preparing":
+            connector = exchange.payload.get("connectorId")
+            if order and exchange.action == "StartTransaction" and type(connector) is int:
+                yield order, connector
+            order = None
+
+
 class Surroundings:
-    def __init__(self) -> None:
+    def __init__(self, track: list[Exchange]) -> None:
         self.boot_delay = 0
         """The interval that the charger was told to wait before the boot that is now due."""
-        self.latest_id = 0
-        """Of the latest start in this run."""
         self._next_delay: int | None = None
         self._plugged: set[int] = set()
         self._connectors: dict[int, int] = {}
         self._latest: dict[str, Payload] = {}
         self._start_ordered = self._stop_ordered = self._restart_ordered = False
+        self._found_waiting = dict(_waiting_vehicles(track))
 
-    def commanded(self, exchange: Exchange) -> None:
+    def commanded(self, exchange: Exchange) -> list[Deed]:
+        """What must be done before this call of the central system."""
         if exchange.result.get("status", "Accepted") in ("Accepted", "Unlocked"):
             self._start_ordered |= exchange.action == "RemoteStartTransaction"
             self._stop_ordered |= exchange.action in _STOPS
             if exchange.payload.get("requestedMessage", "BootNotification") == "BootNotification":
                 self._restart_ordered |= exchange.action in _RESTARTS
+        return self._plug(self._found_waiting[exchange]) if exchange in self._found_waiting else []
 
     def repeats(self, exchange: Exchange) -> bool:
         before, self._latest[exchange.action] = self._latest.get(exchange.action), exchange.payload

@@ -31,11 +31,13 @@ def reading(seconds, wh):
 # Seconds, sender, action, payload and answer.
 BOOT = (0, "cp", "BootNotification", {"chargePointVendor": "V", "chargePointModel": "M"},
         ACCEPTED | {"interval": 300, "currentTime": at(0)})  # fmt: skip
-START = (10, "cp", "StartTransaction", {"connectorId": 1, "idTag": "A", "meterStart": 100, "timestamp": at(10)},
+START = (10, "cp", "StartTransaction",
+         {"connectorId": 1, "idTag": "A", "meterStart": 100, "timestamp": at(10)},
          TAG_OK | {"transactionId": 42})  # fmt: skip
 METER = (70, "cp", "MeterValues", {"connectorId": 1, "transactionId": 42, "meterValue": reading(70, 200)}, {})
 STOP = (610, "cp", "StopTransaction",
-        {"transactionId": 42, "meterStop": 900, "timestamp": at(610), "transactionData": reading(610, 900)}, {})  # fmt: skip
+        {"transactionId": 42, "meterStop": 900, "timestamp": at(610), "transactionData": reading(610, 900)},
+        {})  # fmt: skip
 CHARGE = (BOOT, START, METER, STOP)
 
 
@@ -244,7 +246,7 @@ COMMANDED = (
     (609, "cs", "RemoteStopTransaction", {"transactionId": 42}, ACCEPTED),
     (*STOP[:3], STOP[3] | {"reason": "Remote"}, {}),
     (620, "cs", "Reset", {"type": "Soft"}, ACCEPTED),
-    (650, *BOOT[1:]),
+    (650, *BOOT[1:4], BOOT[4] | {"currentTime": at(650)}),
     (660, "cs", "ClearCache", {}, ACCEPTED),
 )
 
@@ -269,8 +271,8 @@ def test_central_systems_side_replays_against_our_charger(fast, replay):
 @pytest.mark.parametrize(
     ("fault", "message"),
     [
-        ("no-clear-cache", 'ClearCache: CALLERROR "NotSupported", where the log has a CALLRESULT'),
-        ("remote-reason", 'StopTransaction.reason: "Local", where the log has "Remote"'),
+        ("no-clear-cache", 'ClearCache: CALLERROR "NotImplemented", where the log has a CALLRESULT'),
+        ("remote-reason", 'StopTransaction.reason: "Other", where the log has "Remote"'),
         ("reset-ignored", "BootNotification: none within 30 s, where the log has this call"),
     ],
 )

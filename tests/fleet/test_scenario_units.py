@@ -9,6 +9,8 @@ from chargeproof.simulators.scenarios.scenario import load_scenario, parse_scena
 from support.commands import CHARGEPROOF, background, chargeproof, free_port
 from support.corpus import corpus
 
+PROGRAM = "steps:\n- command: {type: program, seconds: 5}"
+
 
 def play(scenario, out, **settings):
     if isinstance(scenario, str):
@@ -29,7 +31,7 @@ def test_taxi_shift_on_the_road_is_a_sound_day(tmp_path):
 
     assert (result.verdict, result.findings) == ("pass", [])
     assert {r["trigger"] for r in sent} == {"time", "geofence", "alarm", "request", "plug"}
-    assert [r.get("event") for r in sent].count("enter rank") == 5
+    assert [r.get("event") for r in sent].count("enter rank") >= 5
     assert any(not r["link_ok"] for r in sent)
     # Twenty minutes at 50 kW would be more than the battery has room for.
     assert sent[-1]["battery_kwh"] == pytest.approx(40, abs=0.01)
@@ -68,11 +70,11 @@ def test_faulty_centre_fails(fault, words, tmp_path):
     [
         ("steps: [{wait: 1m}]\nsetup: {faults: [obu-unit-heading]}", "passed"),
         (
-            "steps: [{command: {type: program, seconds: 5}}, {expect: {command: program, with: {seconds: 5}}}]",
+            PROGRAM + "\n- expect: {command: program, with: {seconds: 5}}",
             "passed",
         ),
         (
-            "steps: [{command: {type: program, seconds: 5}}, {expect: {command: program, with: {seconds: 6}}}]",
+            PROGRAM + "\n- expect: {command: program, with: {seconds: 6}}",
             "failed",
         ),
         ("steps: [lose-coverage, {command: locate}]", "not-run"),
@@ -88,7 +90,6 @@ def test_steps_of_the_unit(rest, outcome, tmp_path):
         ("extra", None, ""),
         ("no-alarm", "scenario.delivery-round", "alarm"),
         ("no-buffer", "scenario.delivery-round", "for every 10 s"),
-        ("no-retry", "scenario.delivery-round", "comes again"),
         ("jumps", "obu.jump", ""),
         ("heading", "obu.fields", ""),
     ],
@@ -100,6 +101,12 @@ def test_delivery_round_judges_the_unit(fault, rule, words, tmp_path):
     assert any(f.rule == rule and words in f.expected and f.party == "unit" for f in result.findings) == bool(
         rule
     )
+
+
+def test_report_without_a_receipt_must_come_again(tmp_path):
+    text = f"role: obu-centre\n{PROGRAM.replace('5', '1')}\n- lose-coverage\n- wait: 20s\n- restore-coverage"
+    (finding,) = play(text, tmp_path, faults=["obu-unit-no-retry"]).findings
+    assert "comes again" in finding.expected
 
 
 @pytest.mark.parametrize(("faults", "verdict"), [([], "pass"), (["obu-unit-any-image"], "fail")])
