@@ -23,11 +23,13 @@ Subject = tuple[bool, str]
 class Inbox:
     """The other side's latest messages, of the kinds that some step expects."""
 
-    __slots__ = ("_arrival", "limit", "messages", "subjects")
+    __slots__ = ("_arrival", "limit", "messages", "subjects", "unasked")
 
     def __init__(self, subjects: frozenset[Subject], limit: int) -> None:
         self.subjects, self.limit = subjects, limit
         self.messages: list[Message] = []
+        self.unasked: Callable[[str], Unmet | None] | None = None
+        """Explains that an action got no answer because it was never sent."""
         self._arrival: asyncio.Future[None] | None = None
 
     def add(self, message: Message) -> None:
@@ -150,7 +152,10 @@ class Expect(Step):
     async def play(self, player: Player[Party]) -> None:
         inbox, seconds = player.actor.inbox, player.actor.timeout if self.within is None else self.within
         if self.answer:
-            _judge_answer(self.answer, await inbox.take(self._is_about, seconds), self.fields, None, seconds)
+            answer = await inbox.take(self._is_about, seconds)
+            if answer is None and inbox.unasked and (unmet := inbox.unasked(self.answer)):
+                raise unmet
+            _judge_answer(self.answer, answer, self.fields, None, seconds)
             return
         found = await inbox.take(
             lambda call: self._is_about(call) and fits(call.payload, self.fields), seconds

@@ -1,6 +1,7 @@
 """The base of both OCPP actors: it records and judges the frames of one station."""
 
 from chargeproof.model.evidence import Closure, Handshake
+from chargeproof.model.text import show
 from chargeproof.protocols.ocpp16.curves import Curves
 from chargeproof.protocols.ocpp16.frames import CALL, Message, Payload
 from chargeproof.protocols.ocpp16.judge import Judge
@@ -33,6 +34,19 @@ class Recorded(Observer):
         self._transaction: object = None
         self._answer: Message | None = None
         self._bytes = 0
+        self._called: set[str] = set()
+        self._authorization: Message | None = None
+        self.inbox.unasked = self._unasked
+
+    def _unasked(self, action: str) -> Unmet | None:
+        if action in self._called:
+            return None
+        expected, cause = f"{action} is sent and answered", self._authorization
+        if cause is None:
+            return Unmet(expected, "it was never sent")
+        return Unmet(
+            expected, f"it was never sent, after Authorize got {show(cause.payload)}", cause.frame.line
+        )
 
     @property
     def link(self) -> Link | None:
@@ -62,10 +76,14 @@ class Recorded(Observer):
             self.inbox.add(message)
             if message.call:
                 self._answer = message
+                self._authorization = message if message.action == "Authorize" else self._authorization
+        elif message and message.kind == CALL:
+            self._called.add(message.action)
         self.changes.notify()
 
     def begin(self, late: float) -> None:
         self.inbox.messages.clear()
+        self._called, self._authorization = set(), None
 
     def variable(self, name: str) -> object:
         if name == "transaction" and self._transaction is None:

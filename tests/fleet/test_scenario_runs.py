@@ -143,11 +143,17 @@ def test_library_runs_against_a_central_system_of_others(central, tmp_path):
 
 def test_ocpp_rpc_takes_an_outage_and_is_failed_for_an_unknown_card(rpc, tmp_path):
     member = load_scenario("outage").text.replace("${fake.hexify(04^^^^^^^^^^^^)}", "WMA12345678900001")
+    hasty = "role: charger\nsteps: [{plug-in: {tag: A}}, {expect: {answer: StartTransaction, within: 0}}]"
     settings = {"url": f"{rpc[0]}/CP-1", "time_scale": 20000.0}
 
     known = play(parse_scenario(member, "member.yaml"), tmp_path, **settings)
     unknown = play(load_scenario("taxi-shift"), tmp_path, **settings)
+    unsent = play(hasty, tmp_path, **settings)
 
+    assert (
+        unsent.findings[0].message
+        == 'it was never sent, after Authorize got {"idTagInfo": {"status": "Invalid"}}'
+    )
     assert (known.verdict, known.findings) == ("pass", [])
     assert [(f.party, f.message) for f in unknown.findings] == [
         ("cs", '{"idTagInfo": {"status": "Invalid"}}')
