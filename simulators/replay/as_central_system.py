@@ -172,7 +172,9 @@ class CentralSystemPlayer(StationPlayer):
             self.transactions[exchange.transaction] = self._latest_id
 
     async def _await(self, exchange: Exchange) -> None:
-        action, patience = exchange.action, self.stage.timeout + self._surroundings.boot_delay
+        action = exchange.action
+        patience = self.stage.timeout * (10 if action == "BootNotification" else 1)
+        patience += self._surroundings.boot_delay
         arrived = await self.changes.until(lambda: self._find(exchange), patience)
         if action == "StartTransaction":
             self._latest_id = next(named_transactions(arrived and arrived[1]), 0)

@@ -13,7 +13,7 @@ from chargeproof.simulators.clock import now
 from chargeproof.simulators.ocpp.dial import NoConnection, dial, station_in
 from chargeproof.simulators.ocpp.link import Link
 from chargeproof.simulators.replay.answers import decline
-from chargeproof.simulators.replay.beginnings import with_boot
+from chargeproof.simulators.replay.beginnings import invent, with_boot
 from chargeproof.simulators.replay.differences import outcome
 from chargeproof.simulators.replay.player import StationPlayer
 from chargeproof.simulators.replay.recording import Exchange
@@ -21,6 +21,7 @@ from chargeproof.simulators.replay.stage import Stage
 
 # What a charger sends for a transaction whose start was never confirmed.
 NO_TRANSACTION = -1
+BOOT_RETRIES, USUAL_BOOT_INTERVAL = 3, 10
 
 
 def station_url(url: str, name: str) -> str:
@@ -53,7 +54,13 @@ class ChargerPlayer(StationPlayer):
                 await self.pace(exchange, began, first)
                 link, link_number = await self._connected(), exchange.link
                 if exchange.frame.sender == "cp" and not self.withholds(exchange):
-                    self._learn(exchange, await self.send(link, exchange, shift))
+                    answer = await self.send(link, exchange, shift)
+                    if exchange.transaction:
+                        self._learn_id(exchange.transaction, answer)
+                    elif exchange.action == "BootNotification":
+                        held_up = now()
+                        await self._get_accepted(exchange, answer)
+                        began += now() - held_up
         finally:
             await self._hang_up()
         for exchange in self.answers.unused():
@@ -61,15 +68,25 @@ class ChargerPlayer(StationPlayer):
                 f"the central system did not send this {exchange.action:.60}", exchange.frame.line
             )
 
-    def _learn(self, exchange: Exchange, answer: Message | None) -> None:
-        result = answer.payload if answer and answer.kind == RESULT else {}
-        if exchange.transaction:
-            self.stage.announce("The central system keeps the replayed transactions.")
-            number = result.get("transactionId")
-            self.transactions[exchange.transaction] = number if type(number) is int else NO_TRANSACTION
-        was_accepted = exchange.invented or exchange.result.get("status") == "Accepted"
-        if exchange.action == "BootNotification" and was_accepted and result.get("status") != "Accepted":
-            got = show(result.get("status"), 60) if result else outcome(answer) if answer else "no answer"
+    def _learn_id(self, recorded: int, answer: Message | None) -> None:
+        self.stage.announce("The central system keeps the replayed transactions.")
+        number = _result(answer).get("transactionId")
+        self.transactions[recorded] = number if type(number) is int else NO_TRANSACTION
+
+    async def _get_accepted(self, boot: Exchange, answer: Message | None) -> None:
+        """Where the log goes on as an accepted charger, a Pending one has to boot again first."""
+        if not (boot.invented or boot.result.get("status") == "Accepted"):
+            return
+        for _ in range(BOOT_RETRIES):
+            interval = _result(answer).get("interval") or USUAL_BOOT_INTERVAL
+            bearable = type(interval) is int and interval <= 10 * self.stage.timeout
+            if _result(answer).get("status") != "Pending" or not bearable:
+                break
+            self.remarks.add("the boot was Pending, so it was sent again after the interval", self.line)
+            await asyncio.sleep(interval)
+            answer = await self.send(await self._connected(), invent(boot.action, boot.payload, boot), 0)
+        if (status := _result(answer).get("status")) != "Accepted":
+            got = show(status, 60) if status else outcome(answer) if answer else "no answer"
             raise CouldNotTest(f"BootNotification got {got}, after which a charger may send nothing else.")
 
     async def _connected(self) -> Link:
@@ -95,3 +112,7 @@ class ChargerPlayer(StationPlayer):
             with suppress(OSError):
                 await self.link.close()
             await reader
+
+
+def _result(answer: Message | None) -> Payload:
+    return answer.payload if answer and answer.kind == RESULT else {}

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
+from uuid import uuid4
 
 from chargeproof.model.evidence import Frame
 from chargeproof.model.times import format_time
@@ -14,10 +15,10 @@ IDENTITY = {"chargePointVendor": "chargeproof", "chargePointModel": "Replay"}
 UNKNOWN_TAG = "REPLAY"
 
 
-def _invent(action: str, payload: Payload, before: Exchange) -> Exchange:
+def invent(action: str, payload: Payload, before: Exchange) -> Exchange:
     frame = Frame(None, "cp", before.frame.station, "", before.frame.line)
     return Exchange(
-        frame, Message(frame, CALL, action, action, payload), before.link, at=before.at, invented=True
+        frame, Message(frame, CALL, str(uuid4()), action, payload), before.link, at=before.at, invented=True
     )
 
 
@@ -29,7 +30,7 @@ def with_boot(track: list[Exchange], remarks: Remarks) -> list[Exchange]:
         return track
     remarks.add("the log begins after the boot, so one was added", first.frame.line)
     return [
-        _invent("BootNotification", boot.payload if boot and not boot.wrong else IDENTITY, track[0]),
+        invent("BootNotification", boot.payload if boot and not boot.wrong else IDENTITY, track[0]),
         *track,
     ]
 
@@ -62,8 +63,8 @@ def _started(track: list[Exchange], about: dict[int, list[Exchange]], remarks: R
                 continue
             else:
                 remarks.add("the log begins mid-charge, so a StartTransaction was added", exchange.frame.line)
-                start = _invent("StartTransaction", _start_of(about[number], exchange.at), exchange)
-                start.transaction, start.frame.text = number, str(number)
+                start = invent("StartTransaction", _start_of(about[number], exchange.at), exchange)
+                start.transaction = number
                 yield start
             known.add(number)
         yield exchange

@@ -11,7 +11,7 @@ from chargeproof.model.secrets import MASK
 from chargeproof.model.text import shorten
 from chargeproof.model.times import format_time
 from chargeproof.protocols.ocpp16.actions import ACTIONS
-from chargeproof.protocols.ocpp16.frames import CALL, ERROR, MAX_ID_LENGTH, Message, Payload, parse
+from chargeproof.protocols.ocpp16.frames import CALL, ERROR, Message, Payload, parse
 from chargeproof.protocols.ocpp16.pairing import ANSWERED
 from chargeproof.simulators.clock import now
 from chargeproof.simulators.ocpp.link import Link, LinkLost, Refuse
@@ -141,14 +141,8 @@ class StationPlayer:
             return None
         strange = any(self.transactions.get(number, 0) <= 0 for number in named_transactions(call.payload))
         wrong = exchange.wrong or strange
-        # An id that the log repeats is repeated here too.
-        self._awaited, self._answer = (
-            str(uuid5(self._ids, call.id + exchange.invented * exchange.frame.text)),
-            None,
-        )
-        self._awaited = (
-            self._awaited.ljust(len(call.id), "0") if len(call.id) > MAX_ID_LENGTH else self._awaited
-        )
+        # An id that the log repeats is repeated here too, and one that is too long stays so.
+        self._awaited, self._answer = str(uuid5(self._ids, call.id)).ljust(len(call.id), "0"), None
         patience = min(stage.timeout, IGNORED_SECONDS) if wrong and not exchange.answer else stage.timeout
         payload, line = carried(call.payload, shift, self.transactions), stage.journal.lines + 1
         stage.calls += 1

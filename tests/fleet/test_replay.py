@@ -227,6 +227,12 @@ def test_replay_that_is_cut_short_does_not_pass(flaw, words, central, replay):
     assert (result.verdict, words in result.cases[0].reason) == ("incomplete", True)
 
 
+def test_pending_boot_is_sent_again_and_the_replay_goes_on(replay):
+    assert replay(lines(*CHARGE), faults=["cs-inquisitive"]).verdict == "pass"
+    assert [answer["status"] for _, answer, _ in replay.calls("BootNotification")] == ["Pending", "Accepted"]
+    assert len(replay.calls("StopTransaction")) == 1
+
+
 def test_nothing_compared_is_no_pass(replay):
     assert replay(list(lines(*CHARGE))[::2]).verdict == "incomplete"
     assert replay(lines(*CHARGE), url=f"ws://127.0.0.1:{free_port()}").verdict == "incomplete"
@@ -273,7 +279,7 @@ def test_central_systems_side_replays_against_our_charger(fast, replay):
     [
         ("no-clear-cache", 'ClearCache: CALLERROR "NotImplemented", where the log has a CALLRESULT'),
         ("remote-reason", 'StopTransaction.reason: "Other", where the log has "Remote"'),
-        ("reset-ignored", "BootNotification: none within 30 s, where the log has this call"),
+        ("reset-ignored", "BootNotification: none within 300 s, where the log has this call"),
     ],
 )
 def test_difference_in_a_charger_is_found(fault, message, replay):
@@ -304,7 +310,13 @@ def test_secrets_and_risky_commands_are_not_sent(replay):
         {"key": "AuthorizationKey", "value": "00112233445566778899"},
         ACCEPTED,
     )
-    update = (6, "cs", "UpdateFirmware", {"location": "ftp://127.0.0.1:1/new", "retrieveDate": at(9999)}, {})
+    update = (
+        6,
+        "cs",
+        "UpdateFirmware",
+        {"location": f"ftp://127.0.0.1:{free_port()}/new", "retrieveDate": at(9999)},
+        {},
+    )
     replay(lines(BOOT, password, update), "charger")
     assert replay.calls("ChangeConfiguration") == replay.calls("UpdateFirmware") == []
     assert "it needs --allow-risky" in replay.remarks
@@ -331,7 +343,7 @@ def test_listens_for_a_charger_of_others(tmp_path):
         (list(lines(BOOT)), {"stations": {"CP9": "CP9"}}, 'of the station "CP9"'),
         (list(lines((0, "cp", "BootNotification", {"chargingStation": {}}, {}))), {}, "OCPP 2"),
         (list(lines(BOOT)), {"fast": True, "time_scale": 2.0}, "not both"),
-        (list(lines(BOOT)), {"url": "http://127.0.0.1:1"}, "ws://"),
+        (list(lines(BOOT)), {"url": "http://127.0.0.1"}, "ws://"),
         (
             [line for n in range(1001) for line in lines(BOOT, station=str(n))],
             {},
