@@ -66,7 +66,7 @@ def test_workbook_and_its_limit(tmp_path, monkeypatch):
 
 
 def test_a_row_of_units_belongs_to_the_headings():
-    [sheet] = parse_table(b"id;energy\n-;[Wh]\n7;1500\n", "file", {"id": (), "energy": ()})
+    [sheet] = tables.parse_table(b"id;energy\n-;[Wh]\n7;1500\n", "file", {"id": (), "energy": ()})
 
     assert ([row.cells for row in sheet.rows], sheet.unit("energy")) == (
         [{"id": "7", "energy": "1500"}],
