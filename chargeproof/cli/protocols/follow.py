@@ -1,0 +1,79 @@
+"""`follow`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from chargeproof.cli.common import DEFAULT_OUT, AsJson, Out, app, run_check, show_and_exit, split
+from chargeproof.cli.protocols.scenario import Authority, Password, Seed, TimeScale
+from chargeproof.cli.protocols.signed import Register
+from chargeproof.model.errors import BadInput
+
+
+@app.command()
+def follow(
+    paths: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[PATH]...", help="Files or folders from two interfaces or more."),
+    ] = None,
+    ties: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Tolerances, and which names belong together.")
+    ] = None,
+    key: Annotated[
+        list[str] | None, typer.Option("--key", metavar="KEY", help="A meter's trusted key, or its file.")
+    ] = None,
+    register: Register = None,
+    scenario: Annotated[
+        str | None,
+        typer.Option(metavar="FILE_OR_NAME", help="Play this with all six simulators, in place of files."),
+    ] = None,
+    fault: Annotated[
+        list[str] | None,
+        typer.Option("--fault", metavar="NAME", help="A mismatch to plant, such as ocpp-energy."),
+    ] = None,
+    url: Annotated[
+        str | None, typer.Option("--url", metavar="URL", help="A real central system for the scenario.")
+    ] = None,
+    seed: Seed = None,
+    time_scale: TimeScale = None,
+    password: Password = None,
+    ca: Authority = None,
+    out: Out = DEFAULT_OUT,
+    as_json: AsJson = False,
+) -> None:
+    """Follow charges through vehicle, OCPP, signed packets, REMOURBAN, EIPA and the metered series."""
+    from chargeproof.inputs.follow.check import follow_files, read_ties
+    from chargeproof.inputs.signed.tables import gather_keys
+
+    if bool(paths) == bool(scenario):
+        raise BadInput("Give either files or --scenario.")
+    stated = read_ties(ties)
+    if scenario:
+        from chargeproof.bench.follow.play import follow_scenario
+        from chargeproof.bench.scenario.play import ScenarioSettings
+        from chargeproof.bench.settings import load
+        from chargeproof.simulators.scenarios.scenario import load_scenario
+
+        if key or register or stated.model_fields_set - {"tolerances"}:
+            raise BadInput("A scenario makes its own keys and ties. Only [tolerances] can be given.")
+        flags = {"url": url, "seed": seed, "time_scale": time_scale, "password": password, "ca": ca}
+        settings = load(
+            ScenarioSettings, {k: v for k, v in flags.items() if v is not None} | {"faults": split(fault)}
+        )
+        show_and_exit(
+            follow_scenario(load_scenario(scenario), settings, stated.tolerances, out), out, as_json
+        )
+    if fault or url or ca or seed is not None or time_scale is not None:
+        raise BadInput("--fault, --url, --ca, --seed and --time-scale need --scenario.")
+    keys = gather_keys(key or (), register)
+    # These may lie in the same folder as the evidence.
+    others = {path.resolve() for path in (ties, register) if path}
+    run_check(
+        paths or [],
+        out,
+        as_json,
+        lambda files: follow_files(
+            [f for f in files if f.resolve() not in others], stated, keys, named=paths
+        ),
+    )

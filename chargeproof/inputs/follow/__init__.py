@@ -1,0 +1,1 @@
+"""Reads the files of six interfaces into one body of evidence."""

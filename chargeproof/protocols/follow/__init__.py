@@ -1,0 +1,1 @@
+"""Holds what six interfaces say of one charge against each other."""
