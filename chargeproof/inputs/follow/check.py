@@ -127,5 +127,6 @@ def _not_compared(charges: list[Charge], evidence: Evidence) -> list[str]:
             if name in charge.why_not and name not in charge.accounts
         )
         why = next(reasons, "no other interface shows the same point and time")
+        why = "some of its records are no evidence" if name in dict(evidence.doubted) else why
         problems.append(f"{TITLES[name]} ({evidence.files[name]}) was compared with nothing: {why}.")
     return problems

@@ -12,10 +12,10 @@ from chargeproof.protocols.signed import sml
 _MARKS = {
     "ocpp": r"""\[\s*[234]\s*,\s*(?:\\*"|&quot;)|_webSocketMessages|\A\s*\{\s*"log"\s*:""",
     "remourban": r"\A\s*<.*(?:datosRecarga|IDRecarga|IDRe[s]?puesta)",
-    "signed": r"OCMF\||\A\s*(?:AP;|128\.8\.0)|signedMeter(?:Data|Value)"
-    r"|<(?:\w+:)?(?:values|Billing|ChargingProcess)\b",
-    "metering": r'MarketDocument|"(?:consumptionKWh|intervals|import_wh|permissionId)"\s*:'
-    r"|(?:\A|[\r\n])/[A-Za-z]{3}\d",
+    "signed": r"(?:\A\s*|[\r\n\x02])(?:OCMF\||CSIG\||AP;|128\.8\.0)"
+    r"|\A\s*[<{].*(?:signedMeter(?:Data|Value)|signedData|ChargingProcess)",
+    "metering": r"(?:\A|[\r\n])/[A-Za-z]{3}\d"
+    r'|\A\s*[<{[].*(?:MarketDocument|"(?:consumptionKWh|intervals|import_wh|permissionId|ownerDocument)"\s*:)',
     "obu": r'\A\s*\{[^\n]*"vehicle"\s*:',
     "eipa": r'"point_id"\s*:|\A\s*\{\s*"(?:data|generated)"\s*:|"charging_mode"\s*:',
 }
@@ -37,4 +37,5 @@ def candidates(path: Path) -> tuple[str, ...]:
         return ("signed",)
     with open_text(path) as (head, _):
         marked = next((name for name, mark in _MARKS.items() if re.search(mark, head, re.DOTALL)), None)
-    return (marked,) if marked else (*_TABLES, "signed", "metering", "ocpp")
+    tables = () if head.lstrip().startswith(("<", "{", "[")) else _TABLES
+    return (marked,) if marked else (*tables, "signed", "metering", "ocpp")

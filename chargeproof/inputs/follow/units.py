@@ -88,7 +88,12 @@ class Units:
             plug = PlugIn("obu", rows[-1].origin, "", vehicle, start, end)
             plug.rounding = rounding_of(start, end) + repeated_hour(start, end)
             plug.position = next(
-                (r.report.place for r in rows if r.time <= (end or r.time) + PROMPT_SECONDS), None
+                (
+                    (round(r.report.latitude, 4), round(r.report.longitude, 4))
+                    for r in rows
+                    if r.time <= (end or r.time) + PROMPT_SECONDS
+                ),
+                None,
             )
             plug.curve = [(start, 0), (end or rows[-1].time, 0)]
             if end is not None:
@@ -109,6 +114,9 @@ def _measure(plug: PlugIn, rows: list[_Seen], before: float | None, restarts: bo
     for name in ("auxiliary_kwh", "air_conditioning_kwh"):
         plug.spent_kwh += _rise([value for _, value in _column(on_cable, name)])[-1]
     counter, level = _column(rows, "recharged_kwh"), _column(on_cable, "battery_kwh")
+    if len(counter) > 1 and counter[-1][1] < counter[-2][1]:
+        # It restarted on unplugging, so the report before has its last value.
+        counter.pop()
     if counter and counter[-1][0] >= plug.last - PROMPT_SECONDS:
         first, since = counter[0][1], counter[0][0] - plug.first
         # What the first report had already gained, if the counter restarted and if it did not.

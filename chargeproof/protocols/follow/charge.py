@@ -34,6 +34,7 @@ class Charge:
         self.end = max(self.start, median_high(ends or [a.last for a in known]))
         self.whole = bool(starts and ends and known[0].timed)
         self.energies = [a.kwh for a in self.transactions if a.kwh is not None]
+        self.idle_tail = max((a.idle()[1] for a in self.transactions), default=0)
 
     def vote(self, rule: Rule, one: str, other: str, agree: bool | None) -> None:
         if agree is not None:

@@ -58,6 +58,15 @@ class Account:
     def last(self) -> float:
         return self.end if self.end is not None else self.curve[-1][0] if self.curve else self.first
 
+    def idle(self) -> tuple[float, float]:
+        """The longest that nothing flowed after its start and before its end, if its curve shows so."""
+        full, first, last = (self.kwh or 0) - 0.001, self.first, self.last
+        inner = [(time, kwh) for time, kwh in self.curve if first + 1 < time < last - 1 and self.kwh]
+        began = min((time for time, kwh in inner if kwh > 0.001), default=last)
+        ceased = max((time for time, kwh in inner if kwh < full), default=first)
+        waited, lingered = inner and inner[0][1] <= 0.001, inner and inner[-1][1] >= full
+        return began - first if waited else 0, last - ceased if lingered else 0
+
 
 @dataclass(eq=False)
 class PlugIn(Account):

@@ -20,7 +20,7 @@ from chargeproof.protocols.follow.vehicles import Vehicles
 
 def follow(evidence: Evidence, ties: Ties, findings: Findings) -> list[Charge]:
     places, names = Places(ties, evidence), Names(ties.vehicles, evidence)
-    charges, statuses = match(evidence.accounts, places), Statuses(places)
+    charges, statuses = match(evidence.accounts, places, names), Statuses(places)
     behind: dict[str | None, list[Charge]] = {}
     for charge in charges:
         compare(charge, places, names)

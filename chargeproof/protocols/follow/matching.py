@@ -8,6 +8,7 @@ from chargeproof.protocols.follow.agreement import Names, leeway, likeness, same
 from chargeproof.protocols.follow.charge import Charge
 from chargeproof.protocols.follow.evidence import HOUR, TRANSACTIONS, Account, Index
 from chargeproof.protocols.follow.places import Places
+from chargeproof.protocols.follow.settings import Tolerances
 
 LARGEST_SHIFT = 14 * HOUR
 """That of a time zone."""
@@ -63,9 +64,13 @@ def _pairs(accounts: list[Account], places: Places) -> Iterator[tuple[int, Accou
                 yield 2, one, other
 
 
-def match(accounts: list[Account], places: Places) -> list[Charge]:
+def match(accounts: list[Account], places: Places, names: Names) -> list[Charge]:
     groups = {account: {account.interface: account} for account in accounts}
-    for _, one, other in sorted(_pairs(accounts, places), key=lambda row: (row[0], distance(*row[1:]))):
+
+    def doubt(row: tuple[int, Account, Account]) -> tuple[int, bool, float]:
+        return row[0], names.same(*row[1:]) is False, distance(*row[1:])
+
+    for _, one, other in sorted(_pairs(accounts, places), key=doubt):
         if not groups[one].keys() & groups[other].keys():
             joined = groups[one] | groups[other]
             groups |= dict.fromkeys(joined.values(), joined)
@@ -76,13 +81,24 @@ def match(accounts: list[Account], places: Places) -> list[Charge]:
     return sorted(charges, key=lambda charge: charge.start)
 
 
+def _same_time(charge: Charge, one: Account, other: Account, allowed: Tolerances) -> bool | None:
+    """REMOURBAN may also date a charge by the flow of energy, which OCPP's readings show."""
+    agree = same_time(one, other, allowed)
+    if agree is False and other.interface == "remourban" and "ocpp" in charge.accounts:
+        (lead, tail), margin = charge.accounts["ocpp"].idle(), leeway(one, other, allowed)
+        return (one.start is None or -margin <= other.first - one.start <= lead + margin) and (
+            one.end is None or -margin <= one.end - other.last <= tail + margin
+        )
+    return agree
+
+
 def compare(charge: Charge, places: Places, names: Names) -> None:
     allowed = places.ties.tolerances
     for one, other in combinations(charge.transactions, 2):
         pair = one.interface, other.interface
         same_point = places.of(one.interface, one.point) is places.of(other.interface, other.point)
         charge.vote(rules.WHO, *pair, same_point and names.same(one, other))
-        charge.vote(rules.WHEN, *pair, same_time(one, other, allowed))
+        charge.vote(rules.WHEN, *pair, _same_time(charge, one, other, allowed))
         charge.vote(rules.ENERGY, *pair, same_energy(one, other, allowed))
     for name in TRANSACTIONS:
         if name in charge.accounts:

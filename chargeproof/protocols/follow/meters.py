@@ -1,13 +1,15 @@
 """Holds charges against a metering point's intervals, which may also hold other charges and other load."""
 
+from bisect import bisect_right
 from collections.abc import Iterator
 from itertools import accumulate, groupby, pairwise
 
 from chargeproof.model.text import show
+from chargeproof.model.times import clock_time
 from chargeproof.protocols.follow import rules
 from chargeproof.protocols.follow.agreement import HAIR
 from chargeproof.protocols.follow.charge import Charge
-from chargeproof.protocols.follow.evidence import HOUR, TRANSACTIONS, Account, Index, Interval
+from chargeproof.protocols.follow.evidence import HOUR, TITLES, TRANSACTIONS, Account, Index, Interval
 from chargeproof.protocols.follow.places import Places
 from chargeproof.protocols.follow.settings import Meter
 from chargeproof.protocols.follow.status import Statuses
@@ -20,6 +22,11 @@ def _widest(charge: Charge) -> tuple[float, float]:
     return min(a.first for a in charge.transactions) - before, max(
         a.last for a in charge.transactions
     ) + after
+
+
+def _spans(window: list[Interval], start: float, end: float) -> bool:
+    inside = bool(window) and window[0].start <= start and end <= window[-1].end
+    return inside and all(a.end == b.start for a, b in pairwise(window))
 
 
 class MeteringPoint:
@@ -67,8 +74,8 @@ class MeteringPoint:
         self, window: list[Interval], start: float, end: float, least: float, most: float | None
     ) -> bool | None:
         """`most` is None if a charge of unknown size shares the intervals."""
-        allowed, whole = self.allowed, all(a.end == b.start for a, b in pairwise(window))
-        if not (window and whole and window[0].start <= start and end <= window[-1].end):
+        allowed = self.allowed
+        if not _spans(window, start, end):
             return None
         metered, error = sum(interval.kwh for interval in window), allowed.grid_percent / 100
         # Where the series ends with the charge, the difference between the clocks may lie outside it.
@@ -106,7 +113,7 @@ class MeteringPoint:
                         f"the energy is there {abs(hours)} h {'later' if hours > 0 else 'earlier'}"
                     )
                     break
-        account.remark = "; ".join(remarks)
+        shortfalls: list[str] = []
         for charge in block:
             charge.why_not["metering"] = (
                 "generation may have fed the charge"
@@ -123,6 +130,29 @@ class MeteringPoint:
                 if fits is not None:
                     charge.accounts["metering"] = account
                     charge.vote(rule, one.interface, "metering", fits)
+                if fits and one.timed and len(one.curve) > 2 and not self.generates:
+                    short = self._short_of(one)
+                    charge.vote(rules.WHEN, one.interface, "metering", not short)
+                    shortfalls += [short] if short else []
+        account.remark = "; ".join(remarks + shortfalls[:1])
+
+    def _short_of(self, account: Account) -> str:
+        """Where the intervals hold less than the charge's own readings put into them."""
+        allowed = self.allowed
+        # A register that is updated seldom, or in whole kWh, shows energy later than it flowed.
+        curve = [next(same) for _, same in groupby(account.curve, lambda point: point[1])]
+        step = all(kwh % 1 == 0 for _, kwh in curve)
+        times = [time for time, _ in curve]
+        for (since, before), (following, _) in pairwise(curve):
+            window = self._window(since - account.rounding, following + account.rounding)
+            if not _spans(window, since - allowed.clock_seconds, following + allowed.clock_seconds):
+                continue
+            last = bisect_right(times, window[-1].end - allowed.clock_seconds - account.rounding) - 1
+            metered, flowed = sum(interval.kwh for interval in window), curve[last][1] - before
+            if metered + HAIR < flowed * (1 - allowed.grid_percent / 100) - allowed.energy_kwh - step:
+                period = f"{clock_time(window[0].start)[:5]} to {clock_time(window[-1].end)[:5]}"
+                return f"{metered:.3f} kWh from {period}, when {TITLES[account.interface]} reads {flowed:.3f} kWh"
+        return ""
 
     def unexplained(self, charges: list[Charge], statuses: Statuses) -> Iterator[Charge]:
         """Energy beyond the stated other load, at a time without any charge."""

@@ -15,17 +15,6 @@ from chargeproof.protocols.obu.geometry import km_between
 SAME_SITE_KM = 0.05
 
 
-def _flowing_until(charge: Charge, account: Account) -> float | None:
-    """A transaction may stay open after the cable is pulled, if a curve shows that nothing flowed."""
-    idle = 0.0
-    for one in charge.transactions:
-        if one.kwh is not None and one.end is not None:
-            rising = [time for time, kwh in one.curve if kwh < one.kwh - 0.001]
-            if any(time < one.end - 1 for time, _ in one.curve[len(rising) :]):
-                idle = max(idle, one.end - max(rising, default=one.first))
-    return None if account.end is None else account.end - idle
-
-
 def _named(vehicle: str) -> Account:
     return Account("obu", Origin(""), "", vehicle, None, None)
 
@@ -38,7 +27,11 @@ class Vehicles:
         self.usual: dict[tuple[str, str], str] = {}
         """The vehicle that a user was seen with, where nothing states it."""
         self.suspicions: list[tuple[Origin, str]] = []
-        self._plugs = Index(self.evidence.plug_ins, lambda plug: (plug.first, plug.last))
+        by_unit: dict[str, list[PlugIn]] = {name: [] for name in self.evidence.unplugged}
+        for plug in self.evidence.plug_ins:
+            by_unit.setdefault(plug.who, []).append(plug)
+        self._plugs = {name: Index(plugs, lambda p: (p.first, p.last)) for name, plugs in by_unit.items()}
+        self._claimed: dict[tuple[tuple[str, str], ...], dict[str, bool]] = {}
         self._away = {unit: Index(seen, lambda s: s[:2]) for unit, seen in self.evidence.unplugged.items()}
 
     def judge(self) -> None:
@@ -59,8 +52,18 @@ class Vehicles:
         said = [same for a in charge.transactions if (same := self.names.same(a, unit)) is not None]
         return 2 * sum(said) >= len(said) if said else None
 
-    def _usual(self, charge: Charge, unit: Account) -> bool:
-        return any(self.usual.get((a.interface, a.who)) == unit.who for a in charge.transactions)
+    def _units_of(self, charge: Charge) -> dict[str, bool]:
+        """The vehicles that it may belong to, and whether that is known or only usual."""
+        users = tuple((account.interface, account.who) for account in charge.transactions)
+        if users not in self._claimed:
+            claims = {name: self._claim(charge, _named(name)) for name in self._plugs}
+            usual = {self.usual.get(user) for user in users}
+            self._claimed[users] = {
+                name: bool(claim)
+                for name, claim in claims.items()
+                if claim or (claim is None and name in usual)
+            }
+        return self._claimed[users]
 
     def _attach(self, plug: PlugIn, charge: Charge) -> None:
         others = self.held.get(plug, ())
@@ -72,10 +75,8 @@ class Vehicles:
             self.held[plug].append(charge)
 
     def _candidates(self, charge: Charge) -> Iterator[tuple[int, PlugIn]]:
-        for plug in self._plugs.between(charge.start - LARGEST_SHIFT, charge.end + LARGEST_SHIFT):
-            claim = self._claim(charge, plug)
-            if not (claim or (claim is None and self._usual(charge, plug))):
-                continue
+        around = charge.start - LARGEST_SHIFT, charge.end + LARGEST_SHIFT
+        for plug in (plug for name in self._units_of(charge) for plug in self._plugs[name].between(*around)):
             shift = plug.first - charge.start
             if any(self._inside(plug, charge, account) for account in charge.transactions):
                 yield 0, plug
@@ -96,11 +97,13 @@ class Vehicles:
 
     def _attach_by_coincidence(self) -> None:
         """A vehicle that others do not name, but that was plugged in and out with the charge."""
+        starting = Index(self.evidence.plug_ins, lambda plug: (plug.first, plug.first))
+        near = self.allowed.clock_seconds + 60
         found = [
             (plug, charge)
             for charge in self.charges
             if "obu" not in charge.accounts
-            for plug in self._plugs.between(charge.start, charge.end)
+            for plug in starting.between(charge.start - near, charge.start + near)
             if plug not in self.held
             if any(same_edges(a, plug, self.allowed) == [True, True] for a in charge.transactions)
             if self._claim(charge, plug) is None or any(self._fits(plug, e, e) for e in charge.energies)
@@ -116,7 +119,7 @@ class Vehicles:
             for charge in charges:
                 for account in charge.transactions if self._claim(charge, plug) is None else ():
                     seen[account.interface, account.who].add(plug.who)
-        units = {*self.evidence.unplugged, *(plug.who for plug in self.evidence.plug_ins)}
+        units = set(self._plugs)
         users = {(account.interface, account.who) for account in self.evidence.accounts}
         if len(units) == 1 and len(users) == len(dict(users)):
             unit = _named(min(units))
@@ -124,6 +127,7 @@ class Vehicles:
                 seen |= dict.fromkeys(users, units)
         for (interface, user), vehicles in sorted(seen.items()):
             if len(vehicles) == 1 and user:
+                self._claimed.clear()
                 name = self.usual[interface, user] = min(vehicles)
                 self.evidence.assumed.append(
                     f"{TITLES[interface]} {show(user, 60)} charges the vehicle {show(name, 60)}. "
@@ -132,10 +136,11 @@ class Vehicles:
 
     def _inside(self, plug: PlugIn, charge: Charge, account: Account) -> bool | None:
         """A vehicle may be plugged in long before a charge, and stay long after it."""
-        margin, until = leeway(plug, account, self.allowed), _flowing_until(charge, account)
+        margin = leeway(plug, account, self.allowed)
         edges = [] if account.start is None else [plug.first - margin <= account.start]
         if plug.end is not None:
-            edges += [max(account.first, until or account.first) <= plug.end + margin]
+            # A transaction may stay open after the cable is pulled, while nothing flows.
+            edges += [max(account.first, account.last - charge.idle_tail) <= plug.end + margin]
         elif account.first > plug.last + margin:
             return None
         return all(edges) if edges and account.timed else None
@@ -174,15 +179,12 @@ class Vehicles:
         if not must_show(charge, self.places):
             return
         margin, absent = self.allowed.clock_seconds, []
-        until = _flowing_until(charge, charge.transactions[0]) or charge.end
-        for name, away in self._away.items():
-            unit = _named(name)
-            claim = self._claim(charge, unit)
-            if claim or (claim is None and self._usual(charge, unit)):
-                seen = away.between(charge.start + margin, min(until, charge.end) - margin)
-                absent.append((seen[0].origin if seen else None, claim, name))
+        for name, claim in self._units_of(charge).items():
+            start, end = charge.start + margin, charge.end - charge.idle_tail - margin
+            seen = self._away[name].between(start, end) if name in self._away and start < end else []
+            absent.append((seen[0].origin if seen else None, claim, name))
         # Of several vehicles with one card, each must have been seen elsewhere.
-        origin, claim, name = absent[0] if absent and all(row[0] for row in absent) else (None, None, "")
+        origin, claim, name = absent[0] if absent and all(row[0] for row in absent) else (None, False, "")
         if origin and claim and not self.names.shares_tag(name):
             charge.lacking["obu"] = origin
         elif origin:
