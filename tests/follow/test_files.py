@@ -293,7 +293,7 @@ def test_energy_in_the_wrong_interval(tmp_path):
     assert verdict(judge(tmp_path, a=ocpp(readings=readings), b=datadis())) == PASS
     result = judge(tmp_path, a=ocpp(readings=readings), b=hours(h8=7.81, h9=14.48))
     assert found(result) == [("when", "ocpp, metering")]
-    assert "7.810 kWh from 08:00 to 09:00, when OCPP reads 8.300 kWh" in result.findings[0].message
+    assert "8.310 kWh from 07:00 to 09:00, when OCPP reads 9.100 kWh" in result.findings[0].message
 
 
 def test_the_meter_decides_between_two(tmp_path):

@@ -97,7 +97,7 @@ def follow_scenario(
         item.sha256 = digest(Path(item.file))
     result.problems += [printable(mask(problem)) for problem in (*problems, journal.problem) if problem]
     result.started, result.finished, result.simulated = format_time(started), format_time(now()), True
-    result.unit = {"Scenario": scenario.file} | (
+    result.unit |= {"Scenario": scenario.file} | (
         {"Planted": ", ".join(settings.faults)} if settings.faults else {}
     )
     write_reports(decide(result, {}), out)

@@ -1,7 +1,7 @@
 """`follow`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -9,6 +9,24 @@ from chargeproof.cli.common import DEFAULT_OUT, AsJson, Out, app, run_check, sho
 from chargeproof.cli.protocols.scenario import Authority, Password, Seed, TimeScale
 from chargeproof.cli.protocols.signed import Register
 from chargeproof.model.errors import BadInput
+
+if TYPE_CHECKING:
+    from chargeproof.model.result import Result
+
+SHOWN_ASSUMPTIONS = 12
+
+
+def _told(result: "Result", as_json: bool) -> "Result":
+    """A verdict may rest on a guess, so the terminal shows those too."""
+    from chargeproof.protocols.follow.record import ASSUMED
+    from chargeproof.reports.terminal import Terminal
+
+    lines = [f"Assumed: {row[0]}" for table in result.tables if table.title == ASSUMED for row in table.rows]
+    if len(lines) > SHOWN_ASSUMPTIONS:
+        lines[SHOWN_ASSUMPTIONS:] = [f"The record has all {len(lines):,} assumptions."]
+    for line in (*lines, f"Charges: {result.unit['Charges']}."):
+        Terminal(to_stderr=as_json).say(line)
+    return result
 
 
 @app.command()

@@ -90,7 +90,9 @@ def follow_files(
     result.problems += [*list(dict.fromkeys(packets.problems))[:10], *records.problems[:10], *series.problems]
     charges = follow(evidence, ties, findings)
     result.plots, result.tables = lay_out(charges, evidence, ties.tolerances)
-    result.problems += _not_compared(charges, evidence)
+    result.problems += _not_compared(charges, evidence, result.inputs)
+    compared = sum(any(charge.votes.values()) for charge in charges)
+    result.unit = {"Charges": f"{len(charges):,} found, {compared:,} compared"}
     result.problems = [printable(problem) for problem in result.problems]
     return conclude(result, findings)
 
@@ -115,7 +117,7 @@ def _take(
     return Input(file=str(path), records=records, detail=TITLES[interface])
 
 
-def _not_compared(charges: list[Charge], evidence: Evidence) -> list[str]:
+def _not_compared(charges: list[Charge], evidence: Evidence, inputs: list[Input]) -> list[str]:
     if len(evidence.files) < 2:
         return ["It takes files from two interfaces or more to follow a charge."]
     heard = {name for charge in charges for votes in charge.votes.values() for pair in votes for name in pair}
@@ -127,6 +129,9 @@ def _not_compared(charges: list[Charge], evidence: Evidence) -> list[str]:
             if name in charge.why_not and name not in charge.accounts
         )
         why = next(reasons, "no other interface shows the same point and time")
-        why = "some of its records are no evidence" if name in dict(evidence.doubted) else why
+        if name in dict(evidence.doubted):
+            why = "some of its records are no evidence"
+        elif not any(item.records for item in inputs if item.file == evidence.files[name]):
+            why = "it holds no charge, and no measured energy"
         problems.append(f"{TITLES[name]} ({evidence.files[name]}) was compared with nothing: {why}.")
     return problems

@@ -54,7 +54,7 @@ class Packets:
                 and not session.packets[0].fiscal
                 and (account := self._account(session))
             ):
-                accounts[account.point, account.start, account.end, account.kwh] = account
+                accounts.setdefault(session.packets[-1].message, account)
         for account in accounts.values():
             self.evidence.accounts.append(account)
             spans = self.evidence.covers["signed", account.point]

@@ -151,7 +151,8 @@ class MeteringPoint:
             metered, flowed = sum(interval.kwh for interval in window), curve[last][1] - before
             if metered + HAIR < flowed * (1 - allowed.grid_percent / 100) - allowed.energy_kwh - step:
                 period = f"{clock_time(window[0].start)[:5]} to {clock_time(window[-1].end)[:5]}"
-                return f"{metered:.3f} kWh from {period}, when {TITLES[account.interface]} reads {flowed:.3f} kWh"
+                source = TITLES[account.interface]
+                return f"{metered:.3f} kWh from {period}, when {source} reads {flowed:.3f} kWh"
         return ""
 
     def unexplained(self, charges: list[Charge], statuses: Statuses) -> Iterator[Charge]:

@@ -10,6 +10,7 @@ from chargeproof.protocols.follow.evidence import TITLES, Account, Evidence, Plu
 from chargeproof.protocols.follow.settings import Tolerances
 
 MAX_TIMELINES, MAX_IN_TABLE, MAX_POINTS = 8, 200, 200
+ASSUMED = "What was assumed"
 _STATES = {"obu": "Plugged in", "metering": "Metered"}
 _ORDER = (rules.PRESENT, rules.WHO, rules.WHEN, rules.ENERGY)
 
@@ -124,9 +125,7 @@ def lay_out(charges: list[Charge], evidence: Evidence, allowed: Tolerances) -> t
             remark=f"Of {len(charges):,} charges, {listed} are listed and {drawn} drawn."
             * (drawn < len(charges)),
         ),
-        Table(
-            title="What was assumed", columns=["Assumption"], rows=[[printable(t)] for t in evidence.assumed]
-        ),
+        Table(title=ASSUMED, columns=["Assumption"], rows=[[printable(t)] for t in evidence.assumed]),
         Table(title="Tolerances", columns=["Key", "Value"], rows=[[k, f"{v:g}"] for k, v in allowed]),
     ]
     return plots, [table for table in tables if table.rows]
