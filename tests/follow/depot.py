@@ -63,6 +63,9 @@ obu = "102"
 
 
 def at(clock, **shift):
+    """A time of day, or the seconds since midnight."""
+    if isinstance(clock, int):
+        return at("00:00", seconds=clock) + timedelta(**shift)
     return datetime.fromisoformat(f"2025-03-10T{clock}").replace(tzinfo=UTC) + timedelta(**shift)
 
 

@@ -1,6 +1,7 @@
 """Files that the tests write themselves."""
 
 import json
+import random
 from itertools import combinations
 
 import pytest
@@ -320,6 +321,43 @@ def test_files_as_windows_saves_them(encoding, tmp_path):
 )
 def test_a_file_that_says_nothing_is_no_pass(content, tmp_path):
     assert verdict(judge(tmp_path, a=ocpp(), b=content)) == ("incomplete", [])
+
+
+def test_a_table_that_lacks_a_column_is_told_which(tmp_path):
+    result = judge(tmp_path, a=ocpp(), **{"b.csv": remourban().replace(";Fin;", ";Other;")})
+    assert "For REMOURBAN, it lacks the columns fechaHoraFin." in result.problems[0]
+
+
+def test_numbers_as_data_tools_write_them(tmp_path):
+    snapshot = SOUND["eipa"].replace('"availability": 1', '"availability": 1.0').replace("10T", "10 ")
+    assert verdict(judge(tmp_path, a=ocpp(), b=obu().replace("\n101,", "\n101.0,"), c=snapshot)) == PASS
+
+
+def test_a_status_that_cannot_be_read_warns(tmp_path):
+    snapshot = SOUND["eipa"].replace('"availability": 1', '"availability": null', 1)
+    assert found(judge(tmp_path, a=ocpp(), b=snapshot)) == [("unread", "eipa")]
+
+
+def test_one_wrong_record_in_a_fleet_with_drifting_clocks_and_no_ties(tmp_path):
+    dice, charges = random.Random(9), []
+    for day in range(10):
+        for point, vehicle in enumerate(dice.sample(range(100, 112), 12), 1):
+            start, seconds = day * 86_400 + dice.randint(0, 20_000), dice.randint(600, 30_000)
+            charges.append(
+                Charge(point, f"T{vehicle}", str(vehicle), start, start + seconds, seconds // 33 / 10)
+            )
+    texts = {}
+    for name, write in WRITERS.items():
+        own = [
+            c._replace(start=c.start + dice.randint(-25, 25), end=c.end + dice.randint(-25, 25))
+            for c in charges
+        ]
+        if name == "signed":
+            own[77] = own[77]._replace(kwh=own[77].kwh * 1.04)
+        texts[name] = write(own)
+    result = judge(tmp_path, "", **texts)
+    assert (found(result), result.unit["Charges"]) == ([("energy", "signed")], "120 found, 120 compared")
+    assert result.findings[0].where == "record 78"
 
 
 def test_names_stay_text(tmp_path):

@@ -138,6 +138,7 @@ def test_the_command_plants_a_fault(tmp_path):
     done = chargeproof("follow", "--scenario", "outage", "--fault", "signed-energy", cwd=tmp_path)
     assert done.returncode == 1
     assert "the odd one out is Signed packets" in " ".join(done.stdout.split())
+    assert "Assumed: Nothing generates" in done.stdout
     assert 'data-state="Disagrees"' in (tmp_path / "results" / "record.html").read_text(encoding="utf-8")
 
 

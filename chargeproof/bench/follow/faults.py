@@ -59,10 +59,15 @@ def _in_series(change: Callable[[Interval], dict[str, Any]]) -> Callable[[Site],
 
 
 def _lose_first_packets(site: Site) -> None:
+    lost: list[str] = []
+
     def encode(encode: Original, record: str, key: str) -> Any:
         value = encode(record, key)
-        if '"PG":"T2"' in record and '-M1"' in record:
-            site.packets[:] = [kept for kept in site.packets if '-M1"' not in kept]
+        if not lost and '"TX":"E"' in record:
+            lost.append(
+                next(meter.serial for meter in site.signing.meters.values() if meter.serial in record)
+            )
+            site.packets[:] = [kept for kept in site.packets if lost[0] not in kept]
         return value
 
     replace(site.signing, "encode", encode)
@@ -143,7 +148,7 @@ _plant(
     "The meter signs a tenth more.",
     _in_meter(lambda sign, mark, time, wh, *rest: sign(mark, time, round(wh * 1.1), *rest)),
 )
-_plant("signed-missing", "The packets of connector 1's first charge are lost.", _lose_first_packets)
+_plant("signed-missing", "The packets of the first charge to end are lost.", _lose_first_packets)
 _plant(
     "signed-forged",
     "The tariff in each packet is changed after signing.",

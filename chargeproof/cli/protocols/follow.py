@@ -79,19 +79,16 @@ def follow(
         settings = load(
             ScenarioSettings, {k: v for k, v in flags.items() if v is not None} | {"faults": split(fault)}
         )
-        show_and_exit(
-            follow_scenario(load_scenario(scenario), settings, stated.tolerances, out), out, as_json
-        )
+        result = follow_scenario(load_scenario(scenario), settings, stated.tolerances, out)
+        show_and_exit(_told(result, as_json), out, as_json)
     if fault or url or ca or seed is not None or time_scale is not None:
         raise BadInput("--fault, --url, --ca, --seed and --time-scale need --scenario.")
     keys = gather_keys(key or (), register)
     # These may lie in the same folder as the evidence.
     others = {path.resolve() for path in (ties, register) if path}
-    run_check(
-        paths or [],
-        out,
-        as_json,
-        lambda files: follow_files(
-            [f for f in files if f.resolve() not in others], stated, keys, named=paths
-        ),
-    )
+
+    def judge(files: list[Path]) -> "Result":
+        evidence = [file for file in files if file.resolve() not in others]
+        return _told(follow_files(evidence, stated, keys, named=paths), as_json)
+
+    run_check(paths or [], out, as_json, judge)

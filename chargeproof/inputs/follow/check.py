@@ -47,21 +47,23 @@ def read_ties(path: Path | None) -> Ties:
         raise BadInput(f"{path}: {key}{': ' * bool(key)}{why.removeprefix('Value error, ')}.") from None
 
 
-def _read(path: Path, readers: dict[str, Reader]) -> tuple[str, int] | None:
-    """None if it is from none of the interfaces."""
-    names, damage = candidates(path), None
+def _read(path: Path, readers: dict[str, Reader], asked_for: bool) -> tuple[str, int] | None:
+    """None if it merely lay in a folder, and is from none of the interfaces."""
+    names, complaints = candidates(path), []
     if len(names) == 1:
         return names[0], readers[names[0]].read(path)
     for name in names:
         try:
-            if records := readers[name].read(path):
+            # Any text is a log, though perhaps one without frames.
+            if (records := readers[name].read(path)) or name != "ocpp":
                 return name, records
         except BadInput as error:
-            table = name in ("remourban", "obu") and path.suffix.lower() in _TABLE_SUFFIXES
-            if table and "has the headings" not in str(error):
-                damage = damage or error
-    if damage:
-        raise damage
+            if name in ("remourban", "obu") and path.suffix.lower() in _TABLE_SUFFIXES:
+                if not (missing := str(error).partition("this table. Missing: ")[2]):
+                    raise
+                complaints.append(f" For {TITLES[name]}, it lacks the columns {missing}")
+    if asked_for:
+        raise BadInput(f"{path} is from none of the six interfaces.{''.join(complaints)}")
     return None
 
 
@@ -76,7 +78,7 @@ def follow_files(
     logs, packets = Logs(evidence), Packets(evidence, findings, keys, ties.signed_zone)
     records, series = ChargeRecords(evidence), Series(evidence)
     readers: dict[str, Reader] = {"ocpp": logs, "signed": packets, "remourban": records, "metering": series}
-    readers |= {"obu": Units(evidence, findings), "eipa": Snapshots(evidence)}
+    readers |= {"obu": Units(evidence, findings), "eipa": Snapshots(evidence, findings)}
     for path in files:
         asked_for = named is None or path in named
         if asked_for or path.name not in _OUR_REPORTS:
@@ -101,15 +103,11 @@ def _take(
     path: Path, asked_for: bool, readers: dict[str, Reader], evidence: Evidence, problems: list[str]
 ) -> Input:
     try:
-        found = _read(path, readers)
+        found = _read(path, readers, asked_for)
     except BadInput as error:
         problems.append(str(error))
         return Input(file=str(path), records=0, status="unreadable")
     if found is None:
-        if asked_for:
-            problems.append(
-                f"{path} is from none of the six interfaces. `chargeproof check` tells what it lacks."
-            )
         return Input(file=str(path), records=0, status="skipped", detail="from none of the six interfaces")
     interface, records = found
     if records or interface != "eipa":

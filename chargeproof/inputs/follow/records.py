@@ -11,6 +11,7 @@ from chargeproof.inputs.remourban.check import _read
 from chargeproof.inputs.text import read_text
 from chargeproof.model.finding import Findings
 from chargeproof.model.profile import load_profile
+from chargeproof.model.text import show
 from chargeproof.model.times import format_time
 from chargeproof.protocols.eipa.formats import moment_of, parse, recognise, rows_of
 from chargeproof.protocols.follow.evidence import (
@@ -23,12 +24,14 @@ from chargeproof.protocols.follow.evidence import (
     Status,
     rounding_of,
 )
+from chargeproof.protocols.follow.rules import UNREAD
 from chargeproof.protocols.metering.objects import ACTIVE_ENERGY, WATT_HOURS
 from chargeproof.protocols.remourban import rules
 from chargeproof.protocols.remourban.records import instants, local
 
 P1_POINT = "P1"
 """Telegrams are read without their meter's name."""
+_STATES = {"11": "Available", "10": "Occupied"}
 _NOT_MEASURED = ("estimated", "not-available", "incomplete")
 
 
@@ -90,8 +93,8 @@ class ChargeRecords:
 
 
 class Snapshots:
-    def __init__(self, evidence: Evidence) -> None:
-        self.evidence = evidence
+    def __init__(self, evidence: Evidence, findings: Findings) -> None:
+        self.evidence, self.findings = evidence, findings
         self._statuses: dict[str, dict[tuple[float, str], Status]] = defaultdict(dict)
 
     def read(self, path: Path) -> int:
@@ -102,23 +105,27 @@ class Snapshots:
         taken = self._time(document.get("generated") if isinstance(document, dict) else None)
         count = 0
         for index, row in enumerate(rows_of(document)):
-            status = row.get("status") if isinstance(row, dict) else None
-            if isinstance(status, dict) and (since := self._time(status.get("ts"))) is not None:
-                state = {(1, 1): "Available", (1, 0): "Occupied"}.get(
-                    (status.get("availability") == 1, {"1": 1, "0": 0}.get(str(status.get("status")), -1)),
-                    "Unavailable",
-                )
-                seen = Status(
-                    since, max(since, taken or since), Origin(str(path), None, f"$.data[{index}]"), state
-                )
-                known = self._statuses[str(row.get("code") or row.get("point_id"))]
-                known[since, state] = max(seen, known.get((since, state), seen), key=lambda one: one.end)
-                count += 1
+            # Gas points have none.
+            if not isinstance(row, dict) or not isinstance(status := row.get("status"), dict):
+                continue
+            count, origin = count + 1, Origin(str(path), None, f"$.data[{index}]")
+            flags = "".join(str(status.get(key)).removesuffix(".0") for key in ("availability", "status"))
+            state, since = (
+                "Unavailable" if flags[:1] == "0" else _STATES.get(flags),
+                self._time(status.get("ts")),
+            )
+            if state is None or since is None:
+                text = f"The status {show(status)} was left out."
+                self.findings.report(UNREAD, text, file=origin.file, where=origin.where, party="eipa")
+                continue
+            seen = Status(since, max(since, taken or since), origin, state)
+            known = self._statuses[str(row.get("code") or row.get("point_id"))]
+            known[since, state] = max(seen, known.get((since, state), seen), key=lambda one: one.end)
         return count
 
     def _time(self, text: object) -> float | None:
-        moment = moment_of(text) if isinstance(text, str) else None
-        if moment and not datetime.fromisoformat(str(text)).tzinfo:
+        written = str(text).replace(" ", "T", 1)
+        if (moment := moment_of(written)) and not datetime.fromisoformat(written).tzinfo:
             self.evidence.assume("EIPA times without a zone are UTC.")
         return moment.timestamp() if moment and 1970 < moment.year < 3000 else None
 

@@ -1,5 +1,6 @@
 """The plug-ins in the reports of on-board units."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
@@ -50,7 +51,8 @@ class Units:
                     rules.UNREAD, f"It was left out: {report}.", file=file, line=line, party="obu"
                 )
             else:
-                self._tracks[report.vehicle].append(
+                # Data-frame tools write the id 101 as 101.0.
+                self._tracks[re.sub(r"^(\d+)\.0$", r"\1", report.vehicle)].append(
                     _Seen(report.time.timestamp(), report, Origin(file, line))
                 )
         return len(rows)

@@ -15,4 +15,4 @@ SUSPECT = should(
 )
 PROOF = shall("follow.no-evidence", "FOLLOW.proof FOLLOW.signed", "Signed packets verify as a sound session")
 OWN_KEY = should("follow.own-key", "FOLLOW.proof", "The meter's key comes from somewhere other than its data")
-UNREAD = should("follow.unread", "FOLLOW.obu", "Every report of a unit can be read")
+UNREAD = should("follow.unread", "FOLLOW.proof", "Every report and every status can be read")
