@@ -2,6 +2,8 @@
 
 import asyncio
 import threading
+from contextlib import nullcontext
+from unittest.mock import Mock, patch
 
 import pytest
 
@@ -16,11 +18,13 @@ from chargeproof.inputs.remourban.check import judge_files
 from chargeproof.inputs.signed import read_register
 from chargeproof.inputs.signed.check import check_signed
 from chargeproof.protocols.follow.settings import Tolerances
+from chargeproof.simulators import clock
 from chargeproof.simulators.central_system.server import CentralSystem
 from chargeproof.simulators.network import LOOPBACK, Address
 from chargeproof.simulators.scenarios.scenario import load_scenario
 from tests.support.commands import chargeproof, outcomes, result_of
 
+BEGAN = 1_741_593_720.5  # 2025-03-10T08:02:00.5Z
 HEAD = "format: 1\nrole: charger\nsetup: {hardware: socket, sample_interval: 2m}\nsteps:\n"
 TWO_CARS = """\
   - plug-in: {connector: 1, tag: CARD-A}
@@ -36,7 +40,9 @@ TWO_CARS = """\
 def play(folder, steps=TWO_CARS, **settings):
     (folder / "played.yaml").write_text(HEAD + steps)
     scenario = load_scenario(str(folder / "played.yaml"))
-    return follow_scenario(scenario, ScenarioSettings(**settings), Tolerances(), folder / "out")
+    # Where a charge falls among the meter's quarter hours must not depend on when the test runs.
+    with nullcontext() if "url" in settings else patch.object(clock, "time", Mock(time=lambda: BEGAN)):
+        return follow_scenario(scenario, ScenarioSettings(**settings), Tolerances(), folder / "out")
 
 
 @pytest.fixture(scope="module")

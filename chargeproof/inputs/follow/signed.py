@@ -45,7 +45,8 @@ class Packets:
                 self._sessions.append(judge_session(packets, gaps_allowed=True))
 
     def finish(self) -> None:
-        sessions, accounts = self._sessions, {}
+        sessions = self._sessions
+        accounts: dict[bytes, Account] = {}
         for session in (
             sessions if self._in_logs else _across_files(sessions, Findings(load_profile("signed")))
         ):

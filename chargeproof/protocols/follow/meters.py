@@ -132,28 +132,29 @@ class MeteringPoint:
                     charge.vote(rule, one.interface, "metering", fits)
                 if fits and one.timed and len(one.curve) > 2 and not self.generates:
                     short = self._short_of(one)
-                    charge.vote(rules.WHEN, one.interface, "metering", not short)
+                    charge.vote(rules.WHEN, one.interface, "metering", None if short is None else not short)
                     shortfalls += [short] if short else []
         account.remark = "; ".join(remarks + shortfalls[:1])
 
-    def _short_of(self, account: Account) -> str:
-        """Where the intervals hold less than the charge's own readings put into them."""
+    def _short_of(self, account: Account) -> str | None:
+        """Where the intervals hold less than the charge's own readings put into them. None if unseen."""
         allowed = self.allowed
         # A register that is updated seldom, or in whole kWh, shows energy later than it flowed.
         curve = [next(same) for _, same in groupby(account.curve, lambda point: point[1])]
         step = all(kwh % 1 == 0 for _, kwh in curve)
-        times = [time for time, _ in curve]
+        times, seen = [time for time, _ in curve], False
         for (since, before), (following, _) in pairwise(curve):
             window = self._window(since - account.rounding, following + account.rounding)
             if not _spans(window, since - allowed.clock_seconds, following + allowed.clock_seconds):
                 continue
+            seen = True
             last = bisect_right(times, window[-1].end - allowed.clock_seconds - account.rounding) - 1
             metered, flowed = sum(interval.kwh for interval in window), curve[last][1] - before
             if metered + HAIR < flowed * (1 - allowed.grid_percent / 100) - allowed.energy_kwh - step:
                 period = f"{clock_time(window[0].start)[:5]} to {clock_time(window[-1].end)[:5]}"
                 source = TITLES[account.interface]
                 return f"{metered:.3f} kWh from {period}, when {source} reads {flowed:.3f} kWh"
-        return ""
+        return "" if seen else None
 
     def unexplained(self, charges: list[Charge], statuses: Statuses) -> Iterator[Charge]:
         """Energy beyond the stated other load, at a time without any charge."""
