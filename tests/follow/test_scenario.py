@@ -37,11 +37,11 @@ TWO_CARS = """\
 """
 
 
-def play(folder, steps=TWO_CARS, **settings):
+def play(folder, steps=TWO_CARS, began=BEGAN, **settings):
     (folder / "played.yaml").write_text(HEAD + steps)
     scenario = load_scenario(str(folder / "played.yaml"))
     # Where a charge falls among the meter's quarter hours must not depend on when the test runs.
-    with nullcontext() if "url" in settings else patch.object(clock, "time", Mock(time=lambda: BEGAN)):
+    with nullcontext() if "url" in settings else patch.object(clock, "time", Mock(time=lambda: began)):
         return follow_scenario(scenario, ScenarioSettings(**settings), Tolerances(), folder / "out")
 
 
@@ -101,6 +101,11 @@ def test_a_planted_mismatch_is_found_and_named(name, tmp_path):
         f"FOLLOW.{interface}",
         "FOLLOW." + {"missing": "present", "forged": "proof"}.get(aspect, aspect),
     }
+
+
+def test_times_with_a_zone_get_no_leeway_in_the_hour_that_autumn_repeats(tmp_path):
+    result = play(tmp_path, began=1_761_439_500.2, faults=["obu-when"])  # 2025-10-26T00:45:00.2Z
+    assert {(finding.rule, finding.party) for finding in result.findings} == {("follow.when", "obu")}
 
 
 def test_a_power_cut_and_a_charge_that_still_runs_are_no_mismatch(tmp_path):

@@ -88,7 +88,9 @@ class Units:
         for start, indexes in visits.items():
             rows, end = [track[index] for index in indexes], ends.get(start)
             plug = PlugIn("obu", rows[-1].origin, "", vehicle, start, end)
-            plug.rounding = rounding_of(start, end) + repeated_hour(start, end)
+            # Only a report from the wire, which has a sequence number, surely had a zone.
+            from_table = rows[0].report.sequence is None
+            plug.rounding = rounding_of(start, end) + from_table * repeated_hour(start, end)
             plug.position = next(
                 (
                     (round(r.report.latitude, 4), round(r.report.longitude, 4))
