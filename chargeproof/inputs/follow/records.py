@@ -7,7 +7,7 @@ from pathlib import Path
 
 from chargeproof.inputs.eipa.files import MAX_BYTES
 from chargeproof.inputs.metering.files import read_file
-from chargeproof.inputs.remourban.check import _read
+from chargeproof.inputs.remourban.check import read_file as read_messages
 from chargeproof.inputs.text import read_text
 from chargeproof.model.finding import Findings
 from chargeproof.model.profile import load_profile
@@ -47,7 +47,7 @@ class ChargeRecords:
         self._entries: dict[tuple[str, str], list[rules.Entry]] = defaultdict(list)
 
     def read(self, path: Path) -> int:
-        messages = _read(path, strict=False)
+        messages = read_messages(path, strict=False)
         entries = [entry for message in messages for entry in message.entries]
         for entry in entries:
             self._entries[entry.record.point, entry.record.charge].append(entry)

@@ -5,7 +5,7 @@ from datetime import datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from chargeproof.inputs.signed.check import _across_files, verify_file
+from chargeproof.inputs.signed.check import across_files, verify_file
 from chargeproof.model.errors import BadInput
 from chargeproof.model.finding import Findings
 from chargeproof.model.profile import load_profile
@@ -48,7 +48,7 @@ class Packets:
         sessions = self._sessions
         accounts: dict[bytes, Account] = {}
         for session in (
-            sessions if self._in_logs else _across_files(sessions, Findings(load_profile("signed")))
+            sessions if self._in_logs else across_files(sessions, Findings(load_profile("signed")))
         ):
             if (
                 self._proven(session)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from chargeproof.inputs.follow.records import repeated_hour
-from chargeproof.inputs.obu.check import _read
+from chargeproof.inputs.obu.check import read_reports
 from chargeproof.model.finding import Findings
 from chargeproof.model.profile import load_profile
 from chargeproof.protocols.follow import rules
@@ -44,7 +44,7 @@ class Units:
         self._tracks: dict[str, list[_Seen]] = defaultdict(list)
 
     def read(self, path: Path) -> int:
-        rows = list(_read(path, Findings(load_profile("obu"))))
+        rows = list(read_reports(path, Findings(load_profile("obu"))))
         for file, line, report in rows:
             if isinstance(report, str):
                 self.findings.report(

@@ -16,7 +16,7 @@ from chargeproof.protocols.obu.usage import track_plots, usage_tables
 from chargeproof.protocols.obu.wire import ANNEX_FIELDS, Report, read_report
 
 
-def _read(path: Path, findings: Findings) -> Iterator[tuple[str, int, Report | str]]:
+def read_reports(path: Path, findings: Findings) -> Iterator[tuple[str, int, Report | str]]:
     data, name = read_bytes(path, MAX_BYTES), str(path)
     if data[:400].decode(marked_encoding(data) or "latin-1", errors="ignore").lstrip().startswith("{"):
         for line, text in enumerate(decode(data, name).content.split("\n"), 1):
@@ -41,7 +41,7 @@ def judge_exports(files: Iterable[Path]) -> tuple[Result, dict[str, list[Report]
         judges: dict[tuple[str, str], rules.Judge] = {}
         records = 0
         try:
-            for name, line, report in _read(path, findings):
+            for name, line, report in read_reports(path, findings):
                 records += 1
                 if isinstance(report, str):
                     findings.report(

@@ -34,7 +34,7 @@ COLUMNS = {element: others.split(", ") for element, others in _HEADINGS.items()}
 _REQUIRED = [element for element in ELEMENTS if element != "EnergiaAcumuladaTotal"]
 
 
-def _read(path: Path, strict: bool) -> list[Message]:
+def read_file(path: Path, strict: bool) -> list[Message]:
     data, name = read_bytes(path, MAX_BYTES), str(path)
     head = data[:400].decode(marked_encoding(data) or "latin-1", errors="ignore")
     if not head.lstrip("\ufeff \t\r\n").startswith("<"):
@@ -91,7 +91,7 @@ def judge_files(
     entries: list[Entry] = []
     for path in files:
         try:
-            if not (messages := _read(path, strict)):
+            if not (messages := read_file(path, strict)):
                 raise BadInput(f"{path} holds no REMOURBAN record or message.")
         except BadInput as error:
             result.problems.append(str(error))

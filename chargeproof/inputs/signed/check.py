@@ -66,7 +66,7 @@ def check_signed(
         result.inputs.append(_input(found, str(path)))
         result.problems += _lacking_keys(found, str(path), keys)
         sessions += found.sessions
-    sessions = _across_files(sessions, findings)
+    sessions = across_files(sessions, findings)
     audit = Audit(sessions, prices or {}, notes)
     for path in invoices:
         _check_invoice(path, audit, findings, result)
@@ -107,7 +107,7 @@ def _report(found: Verification, file: str, findings: Findings) -> None:
     findings.judged.update(rule for rule, seen in exercised.items() if seen)
 
 
-def _across_files(sessions: list[Session], findings: Findings) -> list[Session]:
+def across_files(sessions: list[Session], findings: Findings) -> list[Session]:
     """Joins a begin in one file to its end in another, and follows each meter's seconds index through all."""
     whole = [session for session in sessions if session.charge or not session.sound]
     known = {packet.message for session in whole for packet in session.packets if session.charge}
