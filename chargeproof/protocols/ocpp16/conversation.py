@@ -42,7 +42,7 @@ Hooks = dict[str, list[tuple[int, Callable[..., None]]]]
 
 
 @cache
-def _hooks(checks: tuple[Any, ...]) -> Hooks:
+def _hooks(checks: tuple[Any, ...], skipped: frozenset[str]) -> Hooks:
     """For each hook, the checks that have it. Shared, so that a station costs little memory."""
     hooks: Hooks = {}
     for index, check in enumerate(checks):
@@ -50,7 +50,7 @@ def _hooks(checks: tuple[Any, ...]) -> Hooks:
             method = getattr(check, name)
             if name.startswith(("on_", "after_")) and method is not getattr(Check, name, None):
                 hooks.setdefault(name, []).append((index, method))
-    return hooks
+    return {name: found for name, found in hooks.items() if name not in skipped}
 
 
 _NAMES = {action: (f"on_{action}", f"after_{action}") for action in ACTIONS}
@@ -68,6 +68,7 @@ class Conversation:
         parties: tuple[str, ...],
         excused: frozenset[Rule],
         remembered_ids: int,
+        skipped_hooks: frozenset[str] = frozenset(),
     ) -> None:
         self.name, self.findings, self.file, self.options = name, findings, file, options
         self.parties, self.excused = parties, excused
@@ -78,7 +79,7 @@ class Conversation:
         self.link_used = False
         self.held: list[Callable[[], None]] | None = []
         """Reports that wait for proof that the evidence shows the central system's side. None after it."""
-        self._hooks = _hooks(tuple[Any, ...](checks))
+        self._hooks = _hooks(tuple[Any, ...](checks), skipped_hooks)
         self.checks = [check(self) for check in checks]
 
     def see(self, frame: Frame) -> Message | None:

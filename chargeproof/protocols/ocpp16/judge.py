@@ -68,13 +68,17 @@ class Judge:
         excused: Iterable[Rule] = (),
         remembered_ids: int = 2048,
         extra_checks: Iterable[type[Check]] = (),
+        skipped_hooks: frozenset[str] = frozenset(),
     ) -> None:
-        """`options` override the profile's. Only `parties` are judged, and `excused` rules not at all."""
+        """`options` override the profile's. Only `parties` are judged, and `excused` rules not at all.
+
+        `skipped_hooks` saves the time of hooks that could only blame a party that is not judged.
+        """
         profile = findings.profile
         self.findings, self.file, self.parties = findings, file, parties
         self.options = profile.options | (options or {})
         self.excused = frozenset(excused)
-        self.remembered_ids = remembered_ids
+        self.remembered_ids, self.skipped_hooks = remembered_ids, skipped_hooks
         self.checks = [c for c in (*CHECKS, *extra_checks) if c.only_with in (None, *profile.requirements)]
         self.conversations: dict[str, Conversation] = {}
 
@@ -90,6 +94,7 @@ class Judge:
                 parties=self.parties,
                 excused=self.excused,
                 remembered_ids=self.remembered_ids,
+                skipped_hooks=self.skipped_hooks,
             )
         return talk
 

@@ -1,0 +1,1 @@
+"""Many light chargers in one event loop, with every frame judged."""
