@@ -85,7 +85,8 @@ async def first_reading(name, process):
 async def speed(url, out, rounds=5):
     from support.peers import ocpp_rpc_folder
 
-    payload = Charge(1, "", time.time(), 12_345, 11_040, 42).reading(time.time())
+    reading = Charge(1, "", time.time(), 12_345, 11_040, 42).reading(time.time())
+    payload = json.dumps(reading, separators=(",", ":"))
     others = [sys.executable, HERE / "load_clients.py"]
     commands = {
         "echo": [*others, "echo", f"{url}/echo", CHARGERS, payload],
@@ -121,7 +122,7 @@ async def speed(url, out, rounds=5):
     for name, taken in costs.items():
         ratios = sorted(theirs / ours for theirs, ours in zip(taken, costs["chargeproof"], strict=True))
         print(
-            f"{name:<12} {1 / median(taken):>7,.0f} round trips a CPU-second ({median(taken) * 1e6:7.1f} us); "
+            f"{name:<12} {1 / median(taken):>7,.0f} round trips a CPU-second, {median(taken) * 1e6:.0f} us; "
             f"chargeproof is {median(ratios):.2f} times as fast ({ratios[0]:.2f} to {ratios[-1]:.2f})"
         )
 
@@ -140,12 +141,12 @@ async def memory(url, out, chargers=10_000, seconds=120, *flags):
             if size > 1:
                 print(
                     f"{time.monotonic() - began:5.0f} s  {len(shard.net_connections('tcp')):>7,} connected  "
-                    f"{seen[str(size)]:>10,} readings  {cpu([shard]):6.1f} CPU s  {sizes[-1] / 2**20:6.1f} MiB  "
-                    f"{(sizes[-1] - sizes[0]) / size / 1024:5.1f} KiB a charger  "
+                    f"{seen[str(size)]:>10,} readings  {cpu([shard]):6.1f} CPU s  "
+                    f"{sizes[-1] / 2**20:6.1f} MiB  {(sizes[-1] - sizes[0]) / size / 1024:5.1f} KiB a charger  "
                     f"leader {process.memory_info().rss / 2**20:.1f} MiB"
                 )
         await asyncio.to_thread(process.wait)
-    result = json.loads(Path(out, "result.json").read_text())
+    result = json.loads(await asyncio.to_thread(Path(out, "result.json").read_text))
     print(f"With one charger: {sizes[0] / 2**20:.1f} MiB. Verdict: {result['verdict']}", *result["problems"])
     print({key: result["load"][key] for key in ("calls", "errors", "online", "saturated", "latency_ms")})
 

@@ -5,13 +5,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from time import perf_counter
 
-import orjson
-
 from chargeproof.model.errors import BadInput
 from chargeproof.protocols.ocpp16.frames import Message, Payload
 from chargeproof.simulators.charger.hardware import HARDWARE, Hardware
 from chargeproof.simulators.fleet import commands
-from chargeproof.simulators.fleet.charger import LightCharger, body
+from chargeproof.simulators.fleet.charger import LightCharger
 from chargeproof.simulators.fleet.depot import Depot
 from chargeproof.simulators.fleet.link import Letter
 from chargeproof.simulators.scenarios import ocpp
@@ -118,9 +116,8 @@ class FleetActor(LightCharger):
         if self.cut_off:
             raise Unmet("the charger is connected", "its link is down after lose-link")
         await self._until(lambda: self.wire and self.accepted)
-        # Wrong on purpose, an action may be any text.
-        name, refusable = orjson.dumps(action).decode()[1:-1], action in self.casting.refusable
-        letter = Letter(name, body(payload), self._due, provoked=provoked, may_be_refused=refusable)
+        refusable = action in self.casting.refusable
+        letter = Letter(action, payload.copy, self._due, provoked=provoked, may_be_refused=refusable)
         answer = await self._ask(letter)
         if answer is None and not self.wire:
             raise Unmet(f"{action} is answered", "the connection ended")
@@ -142,7 +139,7 @@ class FleetActor(LightCharger):
     async def _authorized(self, tag: str) -> bool:
         if not (self.wire and self.accepted):
             return True
-        answer = await self._ask(Letter("Authorize", body({"idTag": tag}), None))
+        answer = await self._ask(Letter("Authorize", {"idTag": tag}.copy, None))
         if not (answer and answer.valid):
             return False
         accepted: bool = answer.payload["idTagInfo"]["status"] == "Accepted"

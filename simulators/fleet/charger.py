@@ -5,8 +5,6 @@ from collections.abc import Callable
 from functools import partial
 from time import perf_counter
 
-import orjson
-
 from chargeproof import __version__
 from chargeproof.model.times import format_time
 from chargeproof.protocols.ocpp16.frames import Message, Payload
@@ -17,10 +15,6 @@ from chargeproof.simulators.fleet.outlet import Charge, Outlet
 
 BOOT_RETRY_SECONDS = 10
 LONGEST_INTERVAL = 366 * 86_400
-
-
-def body(payload: Payload) -> Callable[[], str]:
-    return orjson.dumps(payload).decode
 
 
 class LightCharger(Link):
@@ -59,7 +53,7 @@ class LightCharger(Link):
                 "chargePointModel": model,
                 "firmwareVersion": __version__,
             }
-            self.letters.appendleft(Letter("BootNotification", body(identity), None, then=self._booted))
+            self.letters.appendleft(Letter("BootNotification", identity.copy, None, then=self._booted))
             self.pump()
 
     def _booted(self, answer: Message | None) -> None:
@@ -88,7 +82,7 @@ class LightCharger(Link):
         if self.heartbeat_interval and self.accepted and not self.depot.closing:
             left = self.last_sent + self.heartbeat_interval - perf_counter()
             if left < 0.005 and not (self.flying or self.letters):
-                self.post(Letter("Heartbeat", body({}), perf_counter() + left))
+                self.post(Letter("Heartbeat", dict, perf_counter() + left))
             self._set_timer(left if left >= 0.005 else self.heartbeat_interval, self.beat)
 
     def report_station(self) -> None:
@@ -102,7 +96,7 @@ class LightCharger(Link):
     def _status(self, connector: int, status: str, due: float | None) -> None:
         fields = {"connectorId": connector, "errorCode": "NoError", "status": status}
         dated = fields | {"timestamp": format_time(self.depot.epoch + perf_counter())}
-        self.post(Letter("StatusNotification", body(dated), due))
+        self.post(Letter("StatusNotification", dated.copy, due))
 
     def start_charge(self, outlet: Outlet, tag: str, due: float | None, phase: float | None = None) -> Charge:
         """With a `phase`, the first reading comes after that share of the interval, and the charge goes on
@@ -149,7 +143,7 @@ class LightCharger(Link):
         charge, outlet.charge, outlet.permit = outlet.charge, None, None
         if charge:
             moment = self.depot.epoch + perf_counter()
-            outlet.register, outlet.finished, self.flat_out = round(charge.register(moment)), True, None
+            outlet.register, outlet.finished, self.flat_out = charge.register(moment), True, None
             self.post(
                 Letter("StopTransaction", partial(charge.stop, moment, reason), due, True, self._stopped)
             )
@@ -172,6 +166,6 @@ class LightCharger(Link):
         self.changed()
         return None
 
-    def _reading_now(self) -> str:
+    def _reading_now(self) -> Payload:
         assert self.flat_out
         return self.flat_out.reading(self.depot.epoch + self.last_sent)

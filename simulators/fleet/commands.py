@@ -5,9 +5,9 @@ from time import perf_counter
 
 from chargeproof.protocols.ocpp16 import schemas
 from chargeproof.protocols.ocpp16.actions import ACTIONS
-from chargeproof.protocols.ocpp16.frames import ERROR, RESULT, Message, Payload, encode
+from chargeproof.protocols.ocpp16.frames import ERROR, RESULT, Message, Payload
 from chargeproof.protocols.ocpp16.keys import integer
-from chargeproof.simulators.fleet.charger import LightCharger, body
+from chargeproof.simulators.fleet.charger import LightCharger
 from chargeproof.simulators.fleet.link import MAX_QUEUED, Letter
 from chargeproof.simulators.fleet.outlet import Charge, Outlet
 
@@ -19,19 +19,19 @@ def answer(charger: LightCharger, call: Message) -> None:
     # What a command sets off must follow its answer.
     charger.answering = True
     if action is None:
-        text = encode(ERROR, call.id, "NotImplemented", "Unknown action", {})
+        reply = [ERROR, call.id, "NotImplemented", "Unknown action", {}]
     elif handler is None:
-        text = encode(ERROR, call.id, "NotSupported", "A charger of a fleet does not take that action", {})
+        reply = [ERROR, call.id, "NotSupported", "A charger of a fleet does not take that action", {}]
     elif not call.valid:
         found = schemas.problems(call.action, call.payload)
         code = found[0].error_code if found else "TypeConstraintViolation"
-        text = encode(ERROR, call.id, code, "The payload breaks its schema", {})
+        reply = [ERROR, call.id, code, "The payload breaks its schema", {}]
     elif len(charger.letters) >= MAX_QUEUED:
-        text = encode(ERROR, call.id, "InternalError", "Too many calls are waiting", {})
+        reply = [ERROR, call.id, "InternalError", "Too many calls are waiting", {}]
     else:
         outcome = handler(Commands(charger), call.payload)
-        text = encode(RESULT, call.id, outcome if isinstance(outcome, dict) else {"status": outcome})
-    charger.write(text, perf_counter())
+        reply = [RESULT, call.id, outcome if isinstance(outcome, dict) else {"status": outcome}]
+    charger.write(reply, perf_counter())
     charger.answering = False
     charger.pump()
 
@@ -135,7 +135,7 @@ class Commands:
             case "BootNotification":
                 charger.boot()
             case "Heartbeat":
-                charger.post(Letter(wanted, body({}), None))
+                charger.post(Letter(wanted, dict, None))
             case "MeterValues":
                 moment = charger.depot.epoch + perf_counter()
                 for outlet in outlets:

@@ -15,6 +15,7 @@ from chargeproof.model.secrets import Masker
 from chargeproof.simulators.fleet.judging import FleetFindings, ended_transactions_kept, fleet_judge
 from chargeproof.simulators.fleet.order import Order
 from chargeproof.simulators.fleet.tally import Tally
+from chargeproof.simulators.fleet.wire import Outgoing
 from chargeproof.simulators.waiting import Tasks
 
 MAX_PROBLEMS = 10
@@ -29,7 +30,7 @@ class Depot:
         self.mask = Masker([order.password] if order.password else [])
         secure = order.url.lower().startswith("wss")
         self.tls = ssl.create_default_context(cadata=order.authority) if secure else None
-        self.tally = Tally()
+        self.tally, self.outgoing = Tally(), Outgoing()
         self.connected = 0
         self.closing = 0.0
         """When the run ended, once it has."""

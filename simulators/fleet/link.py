@@ -7,16 +7,19 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from random import random
 from time import perf_counter
+from typing import Any
 from urllib.parse import urlsplit
+
+import orjson
 
 from chargeproof.model.evidence import Closure, Frame, Handshake
 from chargeproof.model.text import printable
 from chargeproof.protocols.ocpp16 import schemas
 from chargeproof.protocols.ocpp16.actions import ACTIONS
-from chargeproof.protocols.ocpp16.frames import CALL, ERROR, SUBPROTOCOL, Message
+from chargeproof.protocols.ocpp16.frames import CALL, ERROR, SUBPROTOCOL, Message, Payload
 from chargeproof.simulators.fleet.depot import Depot
 from chargeproof.simulators.fleet.tally import CLOSING, CONNECT, bucket
-from chargeproof.simulators.fleet.wire import TEXT, Wire, connect
+from chargeproof.simulators.fleet.wire import Wire, connect
 from chargeproof.simulators.ocpp.dial import NoConnection, basic_authorization
 
 MAX_QUEUED = 1000
@@ -33,7 +36,7 @@ _OUR_LIMITS = {
 @dataclass(slots=True, eq=False)
 class Letter:
     action: str
-    body: Callable[[], str]
+    body: Callable[[], Payload]
     """The payload, written when it is sent: a charge that began offline has no id before."""
     due: float | None
     """With None, it is due when the call before it has ended."""
@@ -110,6 +113,7 @@ class Link:
         if self._dialling:
             self._dialling.cancel()
             self._dialling = None
+        self.depot.outgoing.flush()
         if self.wire:
             self.wire.close(politely)
             self._part(Closure(), None)
@@ -157,18 +161,22 @@ class Link:
         depot.tally.sent[self._row(letter)] += 1
         if self._watchdog is None:
             self._watchdog = depot.loop.call_later(depot.order.timeout, self._watch)
-        self.write(f'[2,"{self._id}","{letter.action}",{letter.body()}]', now, letter.provoked)
+        self.write([CALL, self._id, letter.action, letter.body()], now, letter.provoked)
 
-    def write(self, text: str, now: float, provoked: bool = False) -> None:
+    def write(self, elements: list[Any], now: float, provoked: bool = False) -> None:
+        """Our own frames pass the judge too, since it must know what each answer is an answer to."""
         wire, depot = self.wire, self.depot
         if wire:
             self._lines += 1
+            data = orjson.dumps(elements)
+            text = data.decode()
             shown = depot.mask(text)
             frame = Frame(
                 depot.epoch + now, "cp", self.station, shown, self._lines, self._connections, provoked
             )
+            frame.parsed = (text, elements)
             self.talk.see(frame)
-            wire.transport.send(TEXT, text)
+            depot.outgoing.add(wire, data)
 
     def received(self, text: str, binary: bool) -> bool:
         now, depot, letter = perf_counter(), self.depot, self.flying

@@ -4,25 +4,24 @@ import asyncio
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
-import orjson
-
 from chargeproof.model.times import format_time
+from chargeproof.protocols.ocpp16.frames import Payload
 from chargeproof.protocols.ocpp16.meter import CURRENT, ENERGY, PERIODIC, POWER
 
 VOLTS = 230.0
 PHASES = ("L1", "L2", "L3")
 
 
-@lru_cache(maxsize=4)
-def _second(second: int) -> str:
-    return format_time(second)[:-4]
+@lru_cache(maxsize=16)
+def _stamp(millisecond: int) -> str:
+    return format_time(millisecond / 1000)
 
 
 @cache
-def _template(watts: float, context: str) -> list[str]:
-    """A MeterValues payload of eight values, cut where its time and its register go."""
+def _sampled_values(watts: float, context: str) -> tuple[Payload, list[Payload]]:
+    """The labels of the register, and the seven values that stay the same."""
     values = [
-        (ENERGY, "Wh", "?", {}),
+        (ENERGY, "Wh", "", {}),
         (POWER, "W", f"{watts:.1f}", {}),
         *((CURRENT, "A", f"{watts / VOLTS / 3:.1f}", {"phase": phase}) for phase in PHASES),
         *(("Voltage", "V", f"{VOLTS:.1f}", {"phase": f"{phase}-N"}) for phase in PHASES),
@@ -31,7 +30,7 @@ def _template(watts: float, context: str) -> list[str]:
     sampled = [
         {"value": v, "measurand": name, "unit": unit} | labels | more for name, unit, v, more in values
     ]
-    return orjson.dumps({"meterValue": [{"timestamp": "?", "sampledValue": sampled}]}).decode()[1:].split("?")
+    return sampled[0], sampled[1:]
 
 
 @dataclass(slots=True, eq=False)
@@ -43,29 +42,29 @@ class Charge:
     watts: float
     id: int | None = None
 
-    def register(self, moment: float) -> float:
-        return self.first_register + self.watts * max(moment - self.began, 0) / 3600
+    def register(self, moment: float) -> int:
+        seconds = moment - self.began
+        return self.first_register + (int(self.watts * seconds / 3600) if seconds > 0 else 0)
 
-    def reading(self, moment: float, context: str = PERIODIC) -> str:
-        head, middle, tail = _template(self.watts, context)
-        named = "" if self.id is None else f'"transactionId":{self.id},'
-        return (
-            f'{{"connectorId":{self.connector},{named}{head}{_second(int(moment))}'
-            f"{int(moment % 1 * 1000):03d}Z{middle}{self.register(moment):.1f}{tail}"
-        )
+    def reading(self, moment: float, context: str = PERIODIC) -> Payload:
+        labels, steady = _sampled_values(self.watts, context)
+        energy = labels.copy()
+        energy["value"] = str(self.register(moment))
+        sample = {"timestamp": _stamp(int(moment * 1000)), "sampledValue": [energy, *steady]}
+        if self.id is None:
+            return {"connectorId": self.connector, "meterValue": [sample]}
+        return {"connectorId": self.connector, "transactionId": self.id, "meterValue": [sample]}
 
-    def start(self) -> str:
+    def start(self) -> Payload:
         return self._payload(self.began, connectorId=self.connector, meterStart=self.first_register)
 
-    def stop(self, moment: float, reason: str) -> str:
+    def stop(self, moment: float, reason: str) -> Payload:
         # The errata give -1 to a transaction whose start was never confirmed.
         named = -1 if self.id is None else self.id
-        return self._payload(
-            moment, transactionId=named, meterStop=round(self.register(moment)), reason=reason
-        )
+        return self._payload(moment, transactionId=named, meterStop=self.register(moment), reason=reason)
 
-    def _payload(self, moment: float, **fields: object) -> str:
-        return orjson.dumps({"idTag": self.tag, "timestamp": format_time(moment), **fields}).decode()
+    def _payload(self, moment: float, **fields: object) -> Payload:
+        return {"idTag": self.tag, "timestamp": _stamp(int(moment * 1000)), **fields}
 
 
 @dataclass(slots=True, eq=False)

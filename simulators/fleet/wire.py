@@ -28,6 +28,7 @@ from chargeproof.simulators.ocpp.link import QUIET
 # A frame that was not asked for costs one, and one more for each KiB.
 FLOOD_COST, FLOOD_SECONDS = 5000, 10
 FLOODED = f"cut off: more than {FLOOD_COST:,} frames or KiB came unasked within {FLOOD_SECONDS} s"
+BATCH = 32
 TEXT, BINARY, CONTINUATION = WSMsgType.TEXT, WSMsgType.BINARY, WSMsgType.CONTINUATION
 # Given a plain logger, picows would make another for each connection.
 _LOGGER = logging.LoggerAdapter(QUIET, {})
@@ -149,6 +150,28 @@ class Wire(WSListener):
         if politely:
             self.transport.send_close(WSCloseCode.OK)
         self.transport.disconnect(graceful=politely)
+
+
+class Outgoing:
+    """Frames leave together, once the loop has handled what is ready. A system call between every two
+    frames would leave the processor's caches cold for the next.
+    """
+
+    def __init__(self) -> None:
+        self._frames: list[tuple[Wire, bytes]] = []
+
+    def add(self, wire: Wire, text: bytes) -> None:
+        if not self._frames:
+            asyncio.get_running_loop().call_soon(self.flush)
+        self._frames.append((wire, text))
+        if len(self._frames) >= BATCH:
+            self.flush()
+
+    def flush(self) -> None:
+        frames, self._frames = self._frames, []
+        for wire, text in frames:
+            if wire.owner:
+                wire.transport.send(TEXT, text)
 
 
 def _escalate(error: Exception) -> None:

@@ -150,9 +150,13 @@ class Conversation:
             )
         else:
             self._validate(call, False)
-        self.tell("on_call", call)
+        # These loops are `tell` spelt out, which is quicker. Every frame comes through here.
+        hooks, checks = self._hooks, self.checks
+        for index, method in hooks.get("on_call", ()):
+            method(checks[index], call)
         if call.usable:
-            self.tell(_NAMES[call.action][0], call)
+            for index, method in hooks.get(_NAMES[call.action][0], ()):
+                method(checks[index], call)
 
     def _answer(self, answer: Message) -> None:
         call = answer.call = self.pairing.answer(answer)
@@ -163,9 +167,12 @@ class Conversation:
         answer.action = call.action
         if answer.kind != ERROR and call.action in ACTIONS:
             self._validate(answer, True)
-        self.tell("on_answer", call, answer)
+        hooks, checks = self._hooks, self.checks
+        for index, method in hooks.get("on_answer", ()):
+            method(checks[index], call, answer)
         if call.usable and answer.usable:
-            self.tell(_NAMES[call.action][1], call, answer)
+            for index, method in hooks.get(_NAMES[call.action][1], ()):
+                method(checks[index], call, answer)
 
     def _validate(self, message: Message, answer: bool) -> None:
         action, frame = message.action, message.frame
