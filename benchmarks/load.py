@@ -142,7 +142,7 @@ async def memory(url, out, chargers=10_000, seconds=120, *flags):
                 print(
                     f"{time.monotonic() - began:5.0f} s  {len(shard.net_connections('tcp')):>7,} connected  "
                     f"{seen[str(size)]:>10,} readings  {cpu([shard]):6.1f} CPU s  "
-                    f"{sizes[-1] / 2**20:6.1f} MiB  {(sizes[-1] - sizes[0]) / size / 1024:5.1f} KiB a charger  "
+                    f"{sizes[-1] / 2**20:6.1f} MiB  {(sizes[-1] - sizes[0]) / size / 1024:5.1f} KiB each  "
                     f"leader {process.memory_info().rss / 2**20:.1f} MiB"
                 )
         await asyncio.to_thread(process.wait)

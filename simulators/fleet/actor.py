@@ -51,10 +51,14 @@ class Casting:
 class FleetActor(LightCharger):
     def __init__(self, depot: Depot, station: str, casting: Casting) -> None:
         super().__init__(depot, station, casting.hardware, casting.sample_interval)
-        self.casting, self.timeout = casting, depot.order.timeout
+        self.casting = casting
         self.inbox = ocpp.Inbox(casting.subjects, KEPT_MESSAGES)
         self._due = 0.0
         self._change: asyncio.Future[None] | None = None
+
+    @property
+    def timeout(self) -> float:
+        return self.depot.order.timeout
 
     def on_call(self, call: Message) -> None:
         self.inbox.add(call)

@@ -53,7 +53,7 @@ class LightCharger(Link):
                 "chargePointModel": model,
                 "firmwareVersion": __version__,
             }
-            self.letters.appendleft(Letter("BootNotification", identity.copy, None, then=self._booted))
+            self.letters.insert(0, Letter("BootNotification", identity.copy, None, then=self._booted))
             self.pump()
 
     def _booted(self, answer: Message | None) -> None:

@@ -31,7 +31,7 @@ class Depot:
         secure = order.url.lower().startswith("wss")
         self.tls = ssl.create_default_context(cadata=order.authority) if secure else None
         self.tally, self.outgoing = Tally(), Outgoing()
-        self.connected = 0
+        self.connected = self.dials = 0
         self.closing = 0.0
         """When the run ended, once it has."""
         self.problems: set[str] = set()

@@ -7,10 +7,18 @@ from chargeproof.model.profile import Profile
 from chargeproof.model.requirement import Rule, shall
 from chargeproof.protocols.ocpp16.judge import Judge
 from chargeproof.protocols.ocpp16.review import ALL_IDS, FEWEST_IDS, MOST_IDS
+from chargeproof.protocols.ocpp16.rules.configuration import Configuration
+from chargeproof.protocols.ocpp16.rules.heartbeat import Heartbeats
+from chargeproof.protocols.ocpp16.rules.metering import Metering
+from chargeproof.protocols.ocpp16.rules.signed_values import SignedValues
+from chargeproof.protocols.ocpp16.rules.status import Statuses
+from chargeproof.protocols.ocpp16.rules.tb_meter import TbMeter
+from chargeproof.protocols.ocpp16.rules.transfers import Transfers
 from chargeproof.protocols.ocpp16.station import ENDED_TRANSACTIONS_KEPT
 
 STEP_MET = shall("load.scenario", "SCENARIO", "Every step goes as the scenario expects")
-# The rules behind these hooks read the sampled values. They can only blame the charger, which is ours.
+# These checks and hooks can only blame the charger, which is ours. They would cost most of its memory.
+ABOUT_THE_CHARGER = (Configuration, Heartbeats, Metering, SignedValues, Statuses, TbMeter, Transfers)
 ABOUT_READINGS = frozenset({"on_MeterValues", "on_samples"})
 ALL_ENDED_TRANSACTIONS = 4096
 
@@ -36,7 +44,9 @@ class FleetFindings(Findings):
 
 def fleet_judge(findings: Findings, chargers: int) -> Judge:
     ids = max(min(MOST_IDS, ALL_IDS // chargers), FEWEST_IDS)
-    return Judge(findings, parties=("cs",), remembered_ids=ids, skipped_hooks=ABOUT_READINGS)
+    judge = Judge(findings, parties=("cs",), remembered_ids=ids, skipped_hooks=ABOUT_READINGS)
+    judge.checks = [check for check in judge.checks if check not in ABOUT_THE_CHARGER]
+    return judge
 
 
 def ended_transactions_kept(chargers: int) -> int:

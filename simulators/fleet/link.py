@@ -2,7 +2,6 @@
 
 import asyncio
 import errno
-from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from random import random
@@ -55,7 +54,7 @@ class Link:
         self.depot, self.station = depot, station
         self.talk = depot.judge.conversation(station)
         self.wire: Wire | None = None
-        self.letters: deque[Letter] = deque()
+        self.letters: list[Letter] = []
         self.flying: Letter | None = None
         self.accepted = self.answering = False
         self.last_sent = 0.0
@@ -74,6 +73,7 @@ class Link:
         while True:
             await asyncio.sleep(due - perf_counter())
             due = min(due, perf_counter())
+            depot.dials += 1
             try:
                 await connect(self, order.address(self.station), secret, depot.tls, order.timeout)
             except NoConnection as error:
@@ -124,11 +124,11 @@ class Link:
         self.depot.judge.closed(self.station, closure, "cs", max(self._lines, 1))
         flying, self.flying = self.flying, None
         given_up = [letter for letter in self.letters if not letter.durable]
-        self.letters = deque(letter for letter in self.letters if letter.durable)
+        self.letters = [letter for letter in self.letters if letter.durable]
         if flying and blame:
             self.depot.tally.error(self._row(flying), blame)
         if flying and flying.durable and flying.sends < MAX_SENDS:
-            self.letters.appendleft(flying)
+            self.letters.insert(0, flying)
         elif flying:
             given_up.append(flying)
         for letter in given_up:
@@ -148,7 +148,7 @@ class Link:
         if not self.letters:
             letter = self.when_idle()
         elif self.accepted or self.letters[0].action == "BootNotification":
-            letter = self.letters.popleft()
+            letter = self.letters.pop(0)
         else:
             return
         if letter is None:

@@ -1,6 +1,7 @@
 """What the machine allows a shard, and how hard the shard works."""
 
 import asyncio
+import gc
 import sys
 import time
 from contextlib import suppress
@@ -31,6 +32,34 @@ def open_file_limit(wanted: int) -> int:
         reachable = wanted if hard == resource.RLIM_INFINITY else min(wanted, hard)
         resource.setrlimit(resource.RLIMIT_NOFILE, (reachable, hard))
     return resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+
+
+class Collector:
+    """Stands in for Python's garbage collector, which would walk all chargers every second or two. With
+    10,000, each walk stalls the loop for half a second, and would be measured as latency.
+    """
+
+    def __init__(self, chargers: int) -> None:
+        self._allowance, self._ended_before = max(2 * chargers, 2000), 0
+
+    def __enter__(self) -> "Collector":
+        gc.disable()
+        gc.freeze()
+        return self
+
+    def collect(self, connections_ended: int) -> None:
+        """Looks at each object once. Only old connections leave cycles, so their number asks for more."""
+        if connections_ended - self._ended_before > self._allowance:
+            self._ended_before = connections_ended
+            gc.unfreeze()
+            gc.collect()
+        else:
+            gc.collect(0)
+        gc.freeze()
+
+    def __exit__(self, *_: object) -> None:
+        gc.unfreeze()
+        gc.enable()
 
 
 def effort() -> tuple[float, float]:

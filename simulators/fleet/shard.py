@@ -1,7 +1,6 @@
 """One process's share of a fleet: it starts the chargers, reports twice a second, and ends them."""
 
 import asyncio
-import gc
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from threading import Thread
@@ -14,7 +13,7 @@ from chargeproof.protocols.ocpp16.conversation import excerpt
 from chargeproof.simulators.fleet.actor import Casting, FleetActor, FleetPlayer
 from chargeproof.simulators.fleet.depot import Depot
 from chargeproof.simulators.fleet.judging import STEP_MET
-from chargeproof.simulators.fleet.machine import SPARE_FILES, effort, new_loop, open_file_limit
+from chargeproof.simulators.fleet.machine import SPARE_FILES, Collector, effort, new_loop, open_file_limit
 from chargeproof.simulators.fleet.order import Order
 from chargeproof.simulators.fleet.tally import Report, Tally
 from chargeproof.simulators.scenarios.scenario import parse_scenario
@@ -43,10 +42,7 @@ def run_shard(order: Order, profile: Profile, send: Callable[[Report], None], wo
         shard.stopped = True
 
     with ThreadPoolExecutor(1) as post, asyncio.Runner(loop_factory=new_loop) as runner:
-        try:
-            runner.run(main())
-        finally:
-            gc.unfreeze()
+        runner.run(main())
 
 
 class Shard:
@@ -59,12 +55,14 @@ class Shard:
         self.players: dict[FleetActor, FleetPlayer] = {}
         self.stopped = False
         self.began = self._reported = self._lag = 0.0
-        self._effort = effort()
+        self._effort, self._collector = effort(), Collector(len(order.numbers))
 
     async def run(self) -> None:
+        with self._collector:
+            await self._run()
+
+    async def _run(self) -> None:
         depot, order = self.depot, self.order
-        # Each full collection would stall the loop for the sake of objects that live as long as the run.
-        gc.freeze()
         self.began, self._effort = perf_counter(), effort()
         ramp = depot.spawn(self._ramp_up())
         end = self.began + order.duration
@@ -94,9 +92,10 @@ class Shard:
             now = perf_counter() - self.began
             if now // REPORT_SECONDS > self._reported // REPORT_SECONDS:
                 self._report(state)
-            pause = PULSE_SECONDS - now % PULSE_SECONDS + 0.001
-            await asyncio.sleep(pause)
-            self._lag = max(self._lag, perf_counter() - self.began - now - pause)
+            self._collector.collect(self.depot.dials - len(self.parts))
+            due = self.began + (now // PULSE_SECONDS + 1) * PULSE_SECONDS + 0.002
+            await asyncio.sleep(due - perf_counter())
+            self._lag = max(self._lag, perf_counter() - due)
 
     def _report(self, state: Literal["running", "closing", "done"]) -> None:
         depot, now, (cpu, busy) = self.depot, perf_counter() - self.began, effort()
@@ -134,7 +133,7 @@ class Shard:
             )
         for count, number in enumerate(numbers[:room]):
             due = self.began + order.ramp_up * (number - 1) / order.chargers
-            if due > perf_counter() or count % 100 == 99:
+            if due > perf_counter() or count % 1000 == 999:
                 await asyncio.sleep(due - perf_counter())
             actor = FleetActor(self.depot, order.station(number), self.casting)
             actor.dial(due)

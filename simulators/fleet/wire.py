@@ -59,8 +59,12 @@ class Wire(WSListener):
             transport.disconnect(graceful=False)
             return
         transport.underlying_transport.set_write_buffer_limits(high=MAX_FRAME_BYTES)
+        selected = transport.response.headers.get("Sec-WebSocket-Protocol")
+        # picows would keep 3 KiB of headers for as long as the connection.
+        transport.request.headers.clear()
+        transport.response.headers.clear()
         try:
-            self.owner.opened(self, transport.response.headers.get("Sec-WebSocket-Protocol"))
+            self.owner.opened(self, selected)
         except Exception as error:
             _escalate(error)
 
@@ -200,6 +204,8 @@ async def connect(
                 # A redirect could lead to a host that the user never named.
                 max_redirects=0,
                 read_buffer_init_size=2048,
+                # Its plain transport is larger than the loop's own, and its TLS transport far smaller.
+                use_aiofastnet=None if tls else False,
             )
     except (OSError, WSError, ValueError) as error:
         if not hasattr(wire, "transport"):

@@ -61,8 +61,8 @@ class Thresholds:
     def read(self, totals: Totals, whole: bool) -> list[Reading]:
         """A miss that the fleet's own slowness, or the loss of a part of it, could explain is no failure."""
         saturated = any(work.saturated for work in totals.shards.values())
-        lag = totals.lag
-        readings = [self._errors(totals, stalled=lag > totals.order.timeout / 2)]
+        lag = max((work.lag for work in totals.shards.values()), default=0)
+        readings = [self._errors(totals, stalled=totals.lag > totals.order.timeout / 2)]
         for limit in self.latencies:
             if buckets := totals.latencies(limit.action):
                 seconds = percentile(buckets, limit.percent)

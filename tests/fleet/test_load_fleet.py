@@ -1,0 +1,382 @@
+"""One shard in this process, against central systems that are sound, flawed or hostile."""
+
+import asyncio
+import json
+import math
+import random
+from collections import Counter
+from contextlib import suppress
+from dataclasses import replace
+
+import pytest
+import websockets
+
+from chargeproof.bench.fleet.outcome import judge_run
+from chargeproof.bench.fleet.thresholds import Thresholds
+from chargeproof.bench.fleet.totals import Totals
+from chargeproof.bench.scenario.profile import profile_with
+from chargeproof.inputs.ocpp.read import read_frames
+from chargeproof.model.evidence import Frame
+from chargeproof.model.finding import Findings
+from chargeproof.model.result import Result
+from chargeproof.model.times import format_time
+from chargeproof.protocols.ocpp16.judge import Judge
+from chargeproof.simulators.clock import now
+from chargeproof.simulators.fleet.judging import fleet_judge
+from chargeproof.simulators.fleet.machine import new_loop
+from chargeproof.simulators.fleet.order import Order
+from chargeproof.simulators.fleet.shard import Shard
+from chargeproof.simulators.fleet.tally import Report, bucket, percentile
+from chargeproof.simulators.scenarios.scenario import load_scenario
+from support.commands import outcomes
+from support.corpus import corpus
+
+PROFILE = profile_with("ocpp16", "LOAD", "SCENARIO")
+# A run ends on the event that a test waits for. Only one that fails lasts this long.
+ORDER = Order("", chargers=2, duration=60, interval=0.05)
+
+
+def conclude(totals, max_errors="0", max_latency=(), min_rate=None, lost=None):
+    thresholds = Thresholds(max_errors, list(max_latency), min_rate)
+    return judge_run(Result(), totals, PROFILE, thresholds, ["first", "second"], lost or {})
+
+
+async def run(order, until):
+    totals = Totals(order)
+    shard = Shard(order, PROFILE, totals.add)
+    running = asyncio.create_task(shard.run())
+    while not running.done():
+        await asyncio.wait([running], timeout=0.02)
+        if shard.began and not shard.depot.closing:
+            shard._report("running")
+            shard.stopped = bool(until(totals))
+    running.result()
+    return totals
+
+
+def fleet(url, until, loop=new_loop, **changes):
+    with asyncio.Runner(loop_factory=loop) as runner:
+        return runner.run(run(replace(ORDER, url=url, **changes), until))
+
+
+def readings(count):
+    return lambda totals: totals.latencies("MeterValues").total() >= count
+
+
+def scenario_ended(totals):
+    events = totals.tally.events
+    return events["scenarios finished"] + events["scenarios unmet"] == totals.order.chargers
+
+
+def causes(totals):
+    return {cause for _, cause in totals.tally.errors}
+
+
+def rules(result):
+    return {finding.rule for finding in result.findings} - {"load.bottleneck"}
+
+
+def served(misbehave, until, **changes):
+    """Against a sound central system, but for what `misbehave` does first with each call."""
+    log = []
+
+    async def attend(socket):
+        def note(sender, text):
+            log.append(Frame(now(), sender, socket.request.path, text, len(log) + 1, str(socket.id)))
+
+        async def send(*elements):
+            note("cs", text := json.dumps(elements))
+            await socket.send(text)
+
+        socket.say, socket.calls = send, Counter()
+        with suppress(websockets.ConnectionClosed):
+            async for text in socket:
+                note("cp", text)
+                kind, message_id, action, *_ = json.loads(text)
+                if kind != 2:
+                    continue
+                socket.calls[action] += 1
+                if not await misbehave(socket, action, message_id):
+                    clock, tag = {"currentTime": format_time(now())}, {"idTagInfo": {"status": "Accepted"}}
+                    answers = {
+                        "BootNotification": clock | {"status": "Accepted", "interval": 300},
+                        "Heartbeat": clock,
+                        "Authorize": tag,
+                        "StartTransaction": tag | {"transactionId": len(log)},
+                    }
+                    await send(3, message_id, answers.get(action, {}))
+
+    async def main():
+        options = {"subprotocols": ["ocpp1.6"], "close_timeout": 0.1}
+        async with websockets.serve(attend, "127.0.0.1", 0, **options) as server:
+            url = f"ws://127.0.0.1:{server.sockets[0].getsockname()[1]}"
+            return await run(replace(ORDER, url=url, **changes), lambda totals: until(totals, log))
+
+    return asyncio.run(main()), log
+
+
+async def behave(socket, action, message_id):
+    return False
+
+
+def calls(log, action):
+    frames = (json.loads(frame.text) for frame in log if frame.sender == "cp")
+    return [frame[3] for frame in frames if frame[0] == 2 and frame[2] == action]
+
+
+def judged_in_full(log):
+    judge = Judge(Findings(PROFILE))
+    for frame in log:
+        judge.see(frame)
+    judge.finish()
+    return [(finding.rule, finding.message) for finding in judge.findings.all()]
+
+
+def test_flat_out_sends_eight_values_one_call_at_a_time_and_counts_each():
+    totals, log = served(behave, lambda totals, _: readings(100)(totals), flat_out=True)
+
+    result = conclude(totals)
+    assert (result.verdict, result.load.errors, judged_in_full(log)) == ("pass", 0, [])
+    assert result.load.calls == sum(frame.sender == "cp" for frame in log)
+    assert {len(call["meterValue"][0]["sampledValue"]) for call in calls(log, "MeterValues")} == {8}
+    assert {frame.station for frame in log} == {"/LOAD-000001", "/LOAD-000002"}
+    assert len(calls(log, "StopTransaction")) == 2
+
+
+@pytest.mark.parametrize(("name", "scale", "charges"), [("taxi-shift", 1e5, 5), ("depot-night", 3e4, 4)])
+def test_library_scenarios_leave_nothing_to_blame_on_either_side(name, scale, charges):
+    scenario = (load_scenario(name).text, name)
+    totals, log = served(behave, lambda t, _: scenario_ended(t), scenario=scenario, time_scale=scale)
+
+    result = conclude(totals)
+    assert (result.verdict, outcomes(result.requirements)["SCENARIO"]) == ("pass", "passed")
+    assert (judged_in_full(log), len(calls(log, "StopTransaction"))) == ([], 2 * charges)
+
+
+def test_outage_queues_readings_and_its_length_is_not_latency():
+    text = """{format: 1, role: charger, setup: {sample_interval: 1s}, steps: [
+        plug-in: {tag: A}, lose-link, wait: 1.2s, unplug, restore-link,
+        expect: {answer: MeterValues}, expect: {answer: StopTransaction}]}"""
+    totals, log = served(behave, lambda t, _: scenario_ended(t), scenario=(text, "my.yaml"))
+
+    assert (conclude(totals).verdict, judged_in_full(log)) == ("pass", [])
+    assert totals.tally.events["connections"] == 4
+
+
+def test_commands_are_obeyed_as_the_rules_demand():
+    script = [
+        ("GetConfiguration", {"key": ["NumberOfConnectors", "Unheard"]}),
+        ("ChangeConfiguration", {"key": "HeartbeatInterval", "value": "-1"}),
+        ("TriggerMessage", {"requestedMessage": "MeterValues", "connectorId": 1}),
+        ("RemoteStopTransaction", None),
+        ("RemoteStartTransaction", {"idTag": "REMOTE"}),
+        ("GetLocalListVersion", {}),
+        ("Reset", {"type": "Soft"}),
+    ]
+
+    async def command(socket, action, message_id):
+        if action == "MeterValues" and script:
+            name, payload = script.pop(0)
+            await socket.say(2, name, name, {"transactionId": ids[-1]} if payload is None else payload)
+        elif action == "StartTransaction":
+            ids.append(len(ids) + 1)
+            await socket.say(3, message_id, {"transactionId": ids[-1], "idTagInfo": {"status": "Accepted"}})
+            return True
+        elif action == "StopTransaction" and script:
+            name, payload = script.pop(0)
+            await socket.say(2, name, name, payload)
+        return False
+
+    ids = []
+    totals, log = served(command, lambda _, log: len(calls(log, "StopTransaction")) == 2, chargers=1)
+
+    answers = {f[1]: f[2] for f in (json.loads(frame.text) for frame in log if frame.sender == "cp")}
+    assert answers["GetConfiguration"]["unknownKey"] == ["Unheard"]
+    assert answers["ChangeConfiguration"] == {"status": "Rejected"}
+    assert answers["GetLocalListVersion"] == "NotSupported"
+    assert [stop["reason"] for stop in calls(log, "StopTransaction")] == ["Remote", "SoftReset"]
+    assert (judged_in_full(log), totals.errors, len(calls(log, "BootNotification"))) == ([], 0, 2)
+
+
+def test_a_stall_counts_for_every_reading_that_fell_due_in_it():
+    async def stall(socket, action, message_id):
+        if action == "MeterValues" and socket.calls[action] == 1:
+            await asyncio.sleep(1)
+
+    totals, _ = served(stall, lambda totals, _: readings(20)(totals), chargers=1)
+
+    # Twenty fall due in the stall. Timed from their sending, only the first would be slow.
+    assert sum(n for index, n in totals.latencies("MeterValues").items() if index >= bucket(0.4)) >= 10
+
+
+async def flood(socket, message_id):
+    for number in range(10_000):
+        await socket.say(2, str(number), "ClearCache", {})
+
+
+async def raw(socket, data):
+    socket.transport.write(data)
+
+
+HOSTILE = {
+    "closes": (lambda s, _: s.close(1011), "closed by the central system with code 1011", None),
+    "floods": (flood, "more than 5,000 frames", None),
+    "pings": (lambda s, _: raw(s, b"\x89\x00" * 10_000), "more than 5,000 frames", None),
+    "reserved bit": (lambda s, _: raw(s, b"\xc1\x02[]"), "rules of WebSocket", "handshake.websocket"),
+    "stray fragment": (lambda s, _: raw(s, b"\x80\x02[]"), "rules of WebSocket", "handshake.websocket"),
+    "not UTF-8": (lambda s, _: raw(s, b"\x81\x02\xff\xfe"), "rules of WebSocket", "frame.json"),
+    "long in parts": (lambda s, _: s.send(["x" * 2**19] * 3), "rules of WebSocket", "frame.limit"),
+    "bad answer": (lambda s, i: s.say(3, i, {"extra": 1}), "breaks its schema", "payload.schema"),
+}
+
+
+@pytest.mark.parametrize("name", HOSTILE)
+def test_hostile_answers_are_counted_named_and_survived(name):
+    act, cause, rule = HOSTILE[name]
+
+    async def misbehave(socket, action, message_id):
+        if action == "MeterValues" and not done:
+            done.append(True)
+            await act(socket, message_id)
+            return True
+        return False
+
+    done = []
+    totals, _ = served(misbehave, lambda totals, _: totals.errors, chargers=1)
+
+    result = conclude(totals)
+    assert (result.verdict, result.problems) == ("fail", [])
+    assert any(cause in found for found in causes(totals)), causes(totals)
+    assert rule is None or rule in rules(result)
+
+
+def test_silence_ends_with_the_run_and_every_lost_call_is_an_error():
+    async def silent(socket, action, message_id):
+        return action != "BootNotification"
+
+    totals, _ = served(silent, lambda *_: False, duration=1, timeout=0.4)
+
+    assert {"no answer within 0.4 s", "not sent by the end"} <= causes(totals)
+    assert totals.errors >= totals.calls - 2
+
+
+@pytest.mark.parametrize(
+    ("flaw", "cause", "rule"),
+    [
+        ("breaks", "CALLERROR InternalError", "error.not-confirmed"),
+        ("drops", "dropped without a close frame", "load.errors"),
+        ("huge", "cut off: a frame broke the rules of WebSocket", "frame.limit"),
+        ("bad-time", "the answer breaks its schema", "payload.schema"),
+    ],
+)
+def test_flaws_of_the_ocpp_package_server(central, flaw, cause, rule):
+    totals = fleet(f"{central.url}/{flaw}", lambda totals: totals.errors >= 2, flat_out=True)
+
+    result = conclude(totals)
+    [finding] = [finding for finding in result.findings if finding.rule == rule]
+    assert (result.verdict, finding.party) == ("fail", "cs")
+    assert cause in causes(totals)
+    assert rule == "load.errors" or finding.station.startswith("LOAD-00000")
+
+
+@pytest.mark.parametrize("loop", [new_loop, asyncio.new_event_loop])
+def test_fragments_are_legal_on_either_loop(central, loop):
+    result = conclude(fleet(f"{central.url}/fragments", readings(5), loop))
+
+    assert (result.verdict, rules(result)) == ("pass", set())
+
+
+@pytest.mark.parametrize(
+    ("path", "problem"),
+    [
+        ("guarded", "No charger could connect: the upgrade was refused with HTTP 401."),
+        ("redirects", "No charger could connect: the upgrade was refused with HTTP 302."),
+        ("rejects", "2 of 2 chargers never had a boot accepted."),
+    ],
+)
+def test_refusals_are_no_pass_and_no_failure(central, path, problem):
+    totals = fleet(f"{central.url}/{path}", lambda t: t.errors or t.tally.events["boots refused"])
+
+    result = conclude(totals, max_errors="100%")
+    assert (result.verdict, result.problems) == ("incomplete", [problem])
+
+
+def test_unmet_step_fails_once_for_the_fleet_and_unplayed_step_is_no_pass(central):
+    text = "format: 1\nrole: charger\nsteps:\n- send: {action: Authorize, payload: {idTag: A}, expect: %s}\n"
+    text = text % "{idTagInfo: {status: Accepted}}" + "- wait: 1h\n- send: Heartbeat\n"
+
+    unmet = conclude(fleet(f"{central.url}/blocks", scenario_ended, scenario=(text, "my.yaml")))
+    begun = fleet(
+        f"{central.url}/sound",
+        lambda t: t.played and t.tally.events["online"] == 2,
+        scenario=(text, "my.yaml"),
+    )
+
+    [finding] = [finding for finding in unmet.findings if finding.level == "fail"]
+    assert (finding.rule, finding.count, finding.message[-17:]) == ("load.scenario", 2, "(my.yaml, line 4)")
+    assert "Blocked" in finding.context[-1].text
+    assert conclude(begun).problems[0].startswith("my.yaml, line 6: no charger got through the step send")
+
+
+def test_the_fleets_judge_blames_the_central_system_exactly_as_the_full_one():
+    files = [*corpus("ocpp/field").glob("*.jsonl"), *corpus("ocpp/recorded").glob("*.jsonl")]
+    found = []
+    for judge in (Judge(Findings(PROFILE), parties=("cs",)), fleet_judge(Findings(PROFILE), 1)):
+        for file in files:
+            for frame in read_frames(file):
+                judge.see(replace(frame, station=f"{file.name} {frame.station}"))
+        judge.finish()
+        found.append(judge.findings.all())
+
+    assert found[0] == found[1]
+    assert len({finding.rule for finding in found[0]}) >= 3
+
+
+def test_percentiles_are_never_low_and_at_most_one_percent_high():
+    draw = random.Random(1)
+    times = sorted(draw.lognormvariate(-4, 1.5) for _ in range(5000))
+
+    for percent in (50, 90, 99, 99.9, 100):
+        exact = times[math.ceil(round(len(times) * percent / 100, 6)) - 1]
+        assert exact <= percentile(Counter(map(bucket, times)), percent) <= exact * 1.011
+
+
+def measured(busy=0.1, lag=0.0):
+    """Ten seconds with 990 answers in 10 ms, 10 in 2 s, and 5 errors."""
+    totals = Totals(replace(ORDER, duration=10))
+    facts = {"sent": {"MeterValues": 998}, "answered": 1000, "errors": [("MeterValues", "a cause", 5)]}
+    facts["latencies"] = {"MeterValues": {bucket(0.01): 990, bucket(2): 10}}
+    facts["events"] = {"online": 2, "connections": 2, "attempts": 2}
+    totals.add(Report(shard=0, state="running", until=10, busy=10 * busy, lag=lag, **facts))
+    return totals
+
+
+@pytest.mark.parametrize(
+    ("limits", "verdict", "missed"),
+    [
+        (
+            {"max_errors": "5", "max_latency": ["p99=11ms", "MeterValues:max=2.1s"], "min_rate": 100},
+            "pass",
+            "",
+        ),
+        ({"max_errors": "0.5%"}, "pass", ""),
+        ({"max_errors": "4"}, "fail", "load.errors"),
+        ({"max_errors": "0.49%"}, "fail", "load.errors"),
+        ({"max_errors": "5", "max_latency": ["p99.1=1s"]}, "fail", "load.latency"),
+        ({"max_errors": "5", "min_rate": 101}, "fail", "load.rate"),
+        ({"max_errors": "5", "max_latency": ["Authorize:p99=1s"]}, "incomplete", ""),
+    ],
+)
+def test_thresholds_set_the_verdict(limits, verdict, missed):
+    result = conclude(measured(), **limits)
+
+    assert (result.verdict, rules(result)) == (verdict, {missed} - {""})
+
+
+@pytest.mark.parametrize("strain", [{"busy": 0.95}, {"lag": 0.5}])
+def test_a_saturated_fleet_says_so_and_does_not_blame_the_central_system(strain):
+    missed = conclude(measured(**strain), "5", ["max=1s"], min_rate=500)
+    held = conclude(measured(**strain), "5", ["max=3s"])
+
+    assert (missed.verdict, len(missed.problems), held.verdict) == ("incomplete", 2, "pass")
+    assert [finding.rule for finding in held.findings] == ["load.bottleneck"]
