@@ -117,6 +117,9 @@ class FleetActor(LightCharger):
         return self.transaction if name == "transaction" else self.station
 
     async def call(self, action: str, payload: Payload, provoked: bool) -> Message | None:
+        if not provoked:
+            # Among thousands of draws of made-up data, one may not fit.
+            ocpp.check_payload(action, payload, "payload")
         if self.cut_off:
             raise Unmet("the charger is connected", "its link is down after lose-link")
         await self._until(lambda: self.wire and self.accepted)

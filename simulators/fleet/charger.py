@@ -15,6 +15,7 @@ from chargeproof.simulators.fleet.outlet import Charge, Outlet
 
 BOOT_RETRY_SECONDS = 10
 LONGEST_INTERVAL = 366 * 86_400
+_BY_COMMAND = ("Remote", "UnlockCommand", "SoftReset", "HardReset")
 
 
 class LightCharger(Link):
@@ -142,6 +143,7 @@ class LightCharger(Link):
     def stop_charge(self, outlet: Outlet, reason: str, due: float | None = None) -> None:
         charge, outlet.charge, outlet.permit = outlet.charge, None, None
         if charge:
+            self.depot.tally.events["charges ended"] += reason in _BY_COMMAND
             moment = self.depot.epoch + perf_counter()
             outlet.register, outlet.finished, self.flat_out = charge.register(moment), True, None
             self.post(

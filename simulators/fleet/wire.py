@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import os
+import socket
 import ssl
 from time import perf_counter
 from typing import Protocol
@@ -44,12 +45,13 @@ class Owner(Protocol):
 
 
 class Wire(WSListener):
-    __slots__ = ("_binary", "_cost", "_parts", "_since", "owner", "transport")
+    __slots__ = ("_binary", "_cost", "_parts", "_since", "owner", "transport", "was_open")
     transport: WSTransport
 
     def __init__(self, owner: Owner) -> None:
         self.owner: Owner | None = owner
         """None once the connection is of no more interest."""
+        self.was_open = False
         self._parts: bytearray | None = None
         self._binary, self._cost, self._since = False, 0, 0.0
 
@@ -58,6 +60,7 @@ class Wire(WSListener):
         if self.owner is None:
             transport.disconnect(graceful=False)
             return
+        self.was_open = True
         transport.underlying_transport.set_write_buffer_limits(high=MAX_FRAME_BYTES)
         selected = transport.response.headers.get("Sec-WebSocket-Protocol")
         # picows would keep 3 KiB of headers for as long as the connection.
@@ -73,6 +76,10 @@ class Wire(WSListener):
         if owner is None:
             return
         try:
+            if transport.is_close_frame_sent:
+                # picows has refused a frame, but reads on for a moment.
+                self.on_ws_disconnected(transport)
+                return
             if frame.rsv1 or frame.rsv2 or frame.rsv3:
                 raise WSProtocolError(WSCloseCode.PROTOCOL_ERROR, "a reserved bit is set")
             if frame.msg_type == TEXT and frame.fin and self._parts is None:
@@ -187,13 +194,21 @@ async def connect(
     owner: Owner, url: str, authorization: str | None, tls: ssl.SSLContext | None, timeout: float
 ) -> None:
     """Tells the owner once the link is open. An OSError is the cause of the NoConnection that it gives."""
-    wire, headers = Wire(owner), {"Sec-WebSocket-Protocol": SUBPROTOCOL}
+    wire, task = Wire(owner), asyncio.current_task()
+
+    def listener(*_: object) -> Wire:
+        # The upgrade can arrive after the wait for it was given up.
+        if task and (task.cancelling() or task.done()):
+            wire.owner = None
+        return wire
+
+    headers = {"Sec-WebSocket-Protocol": SUBPROTOCOL}
     if authorization:
         headers["Authorization"] = authorization
     try:
         async with asyncio.timeout(timeout):
             await ws_connect(
-                lambda *_: wire,
+                listener,
                 url,
                 ssl_context=tls,
                 extra_headers=headers,
@@ -208,12 +223,12 @@ async def connect(
                 use_aiofastnet=None if tls else False,
             )
     except (OSError, WSError, ValueError) as error:
-        if not hasattr(wire, "transport"):
+        if not wire.was_open:
             raise NoConnection(_cause(error, timeout)) from error
     finally:
-        if not hasattr(wire, "transport"):
+        if not wire.was_open:
             wire.owner = None
-    if not hasattr(wire, "transport"):
+    if not wire.was_open:
         raise NoConnection("closed before the upgrade")
 
 
@@ -226,6 +241,10 @@ def _cause(error: Exception, timeout: float) -> str:
         refused = error.response is not None and error.response.status != 101
         status = int(error.response.status) if error.response else 0
         return f"the upgrade was refused with HTTP {status}" if refused else "the answer is no valid upgrade"
-    if isinstance(error, OSError) and not isinstance(error, ssl.SSLError) and (error.errno or 0) > 0:
+    if (
+        isinstance(error, OSError)
+        and not isinstance(error, ssl.SSLError | socket.gaierror)
+        and (error.errno or 0) > 0
+    ):
         return os.strerror(error.errno or 0)
     return shorten(printable(str(error) or type(error).__name__), 120)

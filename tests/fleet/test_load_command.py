@@ -23,6 +23,12 @@ from support.peers import ocpp_rpc_server
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="It needs POSIX signals or limits.")
 
 
+@pytest.fixture(scope="module")
+def rpc():
+    with ocpp_rpc_server() as (url, _):
+        yield url
+
+
 def flags(url, chargers, duration, *more):
     return ["load", "--url", url, "--chargers", chargers, "--duration", duration, *more]
 
@@ -77,10 +83,8 @@ def test_nobody_listening_ends_a_long_run_early(tmp_path):
 
 
 @posix_only
-def test_ctrl_c_after_a_process_died_still_gives_a_result(central, tmp_path):
-    with background(
-        *CHARGEPROOF, *flags(f"{central.url}/sound", 5, 60, "--processes", 2), cwd=tmp_path
-    ) as run:
+def test_ctrl_c_after_a_process_died_still_gives_a_result(rpc, tmp_path):
+    with background(*CHARGEPROOF, *flags(rpc, 5, 60, "--processes", 2), cwd=tmp_path) as run:
         run.wait_for("5 connected")
         shards = [p for p in psutil.Process(run.process.pid).children() if "spawn_main" in str(p.cmdline())]
         shards[0].kill()
@@ -95,8 +99,8 @@ def test_ctrl_c_after_a_process_died_still_gives_a_result(central, tmp_path):
 
 
 @posix_only
-def test_the_open_file_limit_is_named_and_not_blamed_on_the_central_system(central, tmp_path):
-    command = [*CHARGEPROOF, *map(str, flags(f"{central.url}/sound", 100, 1, "--processes", 1, "--json"))]
+def test_the_open_file_limit_is_named_and_not_blamed_on_the_central_system(rpc, tmp_path):
+    command = [*CHARGEPROOF, *map(str, flags(rpc, 100, 1, "--processes", 1, "--json"))]
     done = subprocess.run(
         ["sh", "-c", 'ulimit -n 60; exec "$@"', "sh", *command], cwd=tmp_path, capture_output=True
     )
@@ -106,7 +110,7 @@ def test_the_open_file_limit_is_named_and_not_blamed_on_the_central_system(centr
     assert result["problems"][0].startswith("The open-file limit is 60, which leaves room for 12 chargers")
 
 
-def test_two_dask_workers_give_one_report_and_a_killed_one_is_stated(central, tmp_path):
+def test_two_dask_workers_give_one_report_and_a_killed_one_is_stated(rpc, tmp_path):
     # Without these, Dask listens on every interface and looks for a route to a public address.
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     dask = [sys.executable, "-m", "dask"]
@@ -128,10 +132,10 @@ def test_two_dask_workers_give_one_report_and_a_killed_one_is_stated(central, tm
         names = [worker.wait_for(r"Start worker at:\s+(\S+)")[1] for worker in workers]
         for worker in workers:
             worker.wait_for("Registered to")
-        cluster = ["--cluster", address, "--interval", 0.2, "--prefix", "DASK-"]
+        cluster = ["--cluster", address, "--interval", 0.2]
 
-        code, whole = result_of(*flags(f"{central.url}/sound", 6, 2, *cluster), cwd=tmp_path)
-        with background(*CHARGEPROOF, *flags(f"{central.url}/sound", 6, 4, *cluster), cwd=tmp_path) as run:
+        code, whole = result_of(*flags(rpc, 6, 2, *cluster), cwd=tmp_path)
+        with background(*CHARGEPROOF, *flags(rpc, 6, 4, *cluster), cwd=tmp_path) as run:
             run.wait_for(r"\d connected")
             workers[0].process.kill()
             broken_code = run.finish()
@@ -139,7 +143,7 @@ def test_two_dask_workers_give_one_report_and_a_killed_one_is_stated(central, tm
     [shards] = [table for table in whole["tables"] if table["title"] == "chargeproof's own load"]
     assert (code, whole["load"]["online"]) == (0, 6)
     assert [row[:2] for row in shards["rows"]] == [[name, "3"] for name in sorted(names)]
-    assert all(f"stop DASK-00000{number}" in central.output for number in range(1, 7))
+    assert whole["load"]["actions"]["StartTransaction"]["calls"] == 6
     broken = stored(tmp_path)
     assert (broken_code, broken["verdict"], broken["load"]["lost"]) == (2, "incomplete", 3)
     assert broken["problems"][0].startswith(f"Lost {names[0]} with 3 of the 6 chargers")

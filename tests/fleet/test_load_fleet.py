@@ -54,11 +54,6 @@ async def run(order, until):
     return totals
 
 
-def fleet(url, until, loop=new_loop, **changes):
-    with asyncio.Runner(loop_factory=loop) as runner:
-        return runner.run(run(replace(ORDER, url=url, **changes), until))
-
-
 def readings(count):
     return lambda totals: totals.latencies("MeterValues").total() >= count
 
@@ -76,7 +71,7 @@ def rules(result):
     return {finding.rule for finding in result.findings} - {"load.bottleneck"}
 
 
-def served(misbehave, until, **changes):
+def served(misbehave, until, loop=new_loop, admit=None, **changes):
     """Against a sound central system, but for what `misbehave` does first with each call."""
     log = []
 
@@ -107,12 +102,13 @@ def served(misbehave, until, **changes):
                     await send(3, message_id, answers.get(action, {}))
 
     async def main():
-        options = {"subprotocols": ["ocpp1.6"], "close_timeout": 0.1}
+        options = {"subprotocols": ["ocpp1.6"], "close_timeout": 0.1, "process_request": admit}
         async with websockets.serve(attend, "127.0.0.1", 0, **options) as server:
             url = f"ws://127.0.0.1:{server.sockets[0].getsockname()[1]}"
             return await run(replace(ORDER, url=url, **changes), lambda totals: until(totals, log))
 
-    return asyncio.run(main()), log
+    with asyncio.Runner(loop_factory=loop) as runner:
+        return runner.run(main()), log
 
 
 async def behave(socket, action, message_id):
@@ -149,7 +145,7 @@ def test_library_scenarios_leave_nothing_to_blame_on_either_side(name, scale, ch
     totals, log = served(behave, lambda t, _: scenario_ended(t), scenario=scenario, time_scale=scale)
 
     result = conclude(totals)
-    assert (result.verdict, outcomes(result.requirements)["SCENARIO"]) == ("pass", "passed")
+    assert (result.verdict, outcomes(result.model_dump()["requirements"])["SCENARIO"]) == ("pass", "passed")
     assert (judged_in_full(log), len(calls(log, "StopTransaction"))) == ([], 2 * charges)
 
 
@@ -214,12 +210,19 @@ async def flood(socket, message_id):
         await socket.say(2, str(number), "ClearCache", {})
 
 
+async def drop(socket, message_id):
+    socket.transport.abort()
+
+
 async def raw(socket, data):
     socket.transport.write(data)
 
 
 HOSTILE = {
     "closes": (lambda s, _: s.close(1011), "closed by the central system with code 1011", None),
+    "drops": (drop, "dropped without a close frame", None),
+    "breaks": (lambda s, i: s.say(4, i, "InternalError", "", {}), "InternalError", "error.not-confirmed"),
+    "long": (lambda s, _: s.send("x" * 2**21), "rules of WebSocket", "frame.limit"),
     "floods": (flood, "more than 5,000 frames", None),
     "pings": (lambda s, _: raw(s, b"\x89\x00" * 10_000), "more than 5,000 frames", None),
     "reserved bit": (lambda s, _: raw(s, b"\xc1\x02[]"), "rules of WebSocket", "handshake.websocket"),
@@ -260,62 +263,70 @@ def test_silence_ends_with_the_run_and_every_lost_call_is_an_error():
     assert totals.errors >= totals.calls - 2
 
 
-@pytest.mark.parametrize(
-    ("flaw", "cause", "rule"),
-    [
-        ("breaks", "CALLERROR InternalError", "error.not-confirmed"),
-        ("drops", "dropped without a close frame", "load.errors"),
-        ("huge", "cut off: a frame broke the rules of WebSocket", "frame.limit"),
-        ("bad-time", "the answer breaks its schema", "payload.schema"),
-    ],
-)
-def test_flaws_of_the_ocpp_package_server(central, flaw, cause, rule):
-    totals = fleet(f"{central.url}/{flaw}", lambda totals: totals.errors >= 2, flat_out=True)
-
-    result = conclude(totals)
-    [finding] = [finding for finding in result.findings if finding.rule == rule]
-    assert (result.verdict, finding.party) == ("fail", "cs")
-    assert cause in causes(totals)
-    assert rule == "load.errors" or finding.station.startswith("LOAD-00000")
-
-
 @pytest.mark.parametrize("loop", [new_loop, asyncio.new_event_loop])
-def test_fragments_are_legal_on_either_loop(central, loop):
-    result = conclude(fleet(f"{central.url}/fragments", readings(5), loop))
+def test_fragments_and_pings_are_legal_on_either_loop(loop):
+    async def fragment(socket, action, message_id):
+        if action == "MeterValues":
+            await (await socket.ping())
+            await socket.send(["[3,", f'"{message_id}"', ",{}]"])
+        return action == "MeterValues"
 
-    assert (result.verdict, rules(result)) == ("pass", set())
+    totals, _ = served(fragment, lambda totals, _: readings(5)(totals), loop=loop)
 
-
-@pytest.mark.parametrize(
-    ("path", "problem"),
-    [
-        ("guarded", "No charger could connect: the upgrade was refused with HTTP 401."),
-        ("redirects", "No charger could connect: the upgrade was refused with HTTP 302."),
-        ("rejects", "2 of 2 chargers never had a boot accepted."),
-    ],
-)
-def test_refusals_are_no_pass_and_no_failure(central, path, problem):
-    totals = fleet(f"{central.url}/{path}", lambda t: t.errors or t.tally.events["boots refused"])
-
-    result = conclude(totals, max_errors="100%")
-    assert (result.verdict, result.problems) == ("incomplete", [problem])
+    assert (conclude(totals).verdict, rules(conclude(totals))) == ("pass", set())
 
 
-def test_unmet_step_fails_once_for_the_fleet_and_unplayed_step_is_no_pass(central):
-    text = "format: 1\nrole: charger\nsteps:\n- send: {action: Authorize, payload: {idTag: A}, expect: %s}\n"
-    text = text % "{idTagInfo: {status: Accepted}}" + "- wait: 1h\n- send: Heartbeat\n"
+@pytest.mark.parametrize("status", [401, 302])
+def test_a_refused_upgrade_is_no_pass_and_no_failure(status):
+    def refuse(socket, request):
+        response = socket.respond(status, "")
+        response.headers["Location"] = "/elsewhere"
+        return None if request.path == "/elsewhere" else response
 
-    unmet = conclude(fleet(f"{central.url}/blocks", scenario_ended, scenario=(text, "my.yaml")))
-    begun = fleet(
-        f"{central.url}/sound",
-        lambda t: t.played and t.tally.events["online"] == 2,
-        scenario=(text, "my.yaml"),
-    )
+    result = conclude(served(behave, lambda totals, _: totals.errors, admit=refuse)[0])
+
+    assert result.verdict == "incomplete"
+    assert result.problems == [f"No charger could connect: the upgrade was refused with HTTP {status}."]
+
+
+def test_a_pending_charger_sends_nothing_and_is_no_pass():
+    async def hold(socket, action, message_id):
+        answer = {"status": "Pending", "interval": 100, "currentTime": format_time(now())}
+        await socket.say(3, message_id, answer)
+        return True
+
+    result = conclude(served(hold, lambda totals, _: totals.tally.events["boots refused"] == 2)[0])
+
+    assert (result.verdict, result.load.calls, result.load.errors) == ("incomplete", 2, 0)
+    assert result.problems == ["2 of 2 chargers never had a boot accepted."]
+
+
+def test_unmet_step_fails_once_for_the_fleet_and_unplayed_step_is_no_pass():
+    def play(status, until):
+        text = f"""format: 1\nrole: charger\nsteps:
+        - send: {{action: Authorize, payload: {{idTag: A}}, expect: {{idTagInfo: {{status: {status}}}}}}}
+        - wait: 1h
+        - send: Heartbeat"""
+        return conclude(served(behave, lambda totals, _: until(totals), scenario=(text, "my.yaml"))[0])
+
+    unmet = play("Blocked", scenario_ended)
+    begun = play("Accepted", lambda totals: totals.played and totals.tally.events["online"] == 2)
 
     [finding] = [finding for finding in unmet.findings if finding.level == "fail"]
     assert (finding.rule, finding.count, finding.message[-17:]) == ("load.scenario", 2, "(my.yaml, line 4)")
-    assert "Blocked" in finding.context[-1].text
-    assert conclude(begun).problems[0].startswith("my.yaml, line 6: no charger got through the step send")
+    assert (finding.station[:5], "Accepted" in finding.context[-1].text) == ("LOAD-", True)
+    assert begun.problems[0].startswith("my.yaml, line 6: no charger got through the step send")
+
+
+def test_data_that_does_not_fit_is_the_scenarios_mistake():
+    text = 'format: 1\nrole: charger\nsteps:\n- send: {action: Authorize, payload: {idTag: "${station}"}}'
+
+    totals, log = served(
+        behave, lambda totals, _: totals.problems, scenario=(text, "my.yaml"), prefix="X" * 20
+    )
+
+    assert (conclude(totals).verdict, calls(log, "Authorize")) == ("incomplete", [])
+    assert conclude(totals).problems[0].startswith("my.yaml, line 4: Authorize.idTag has 26 characters")
 
 
 def test_the_fleets_judge_blames_the_central_system_exactly_as_the_full_one():

@@ -15,6 +15,7 @@ _EVENTS = {
     "connections": "Connections opened",
     "boots refused": "Boots answered Pending or Rejected",
     "tags refused": "Tags not accepted",
+    "charges ended": "Charges that a command ended",
     "scenarios finished": "Chargers that finished the scenario",
     "scenarios unmet": "Chargers that stopped at an unmet step",
     "scenarios cut short": "Chargers still in the scenario at the end",

@@ -109,5 +109,11 @@ def _bottleneck(totals: Totals, names: list[str]) -> list[Finding]:
         "system may be faster than these figures show. Give the fleet more cores or machines."
     )
     return [
-        Finding(rule="load.bottleneck", level="warn", message=message, expected="The fleet has time to spare")
+        Finding(
+            rule="load.bottleneck",
+            level="warn",
+            where=name,
+            message=message,
+            expected="The fleet has time to spare",
+        )
     ]

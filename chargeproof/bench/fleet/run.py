@@ -100,7 +100,7 @@ class LoadRun:
             return
         if self.signals:
             self.terminal.say("Stopping. Ctrl-C again ends the run at once.")
-            self.stopped_at = elapsed
+            self.stopped_at = min(elapsed, self.order.duration)
             self._tell("stop")
         elif elapsed > self.order.timeout + 1 and not events["connections"]:
             self._tell("stop")
