@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from time import perf_counter
+from typing import TYPE_CHECKING
 
 from chargeproof.model.errors import BadInput
 from chargeproof.protocols.ocpp16.frames import Message, Payload
@@ -13,10 +14,12 @@ from chargeproof.simulators.fleet.charger import LightCharger
 from chargeproof.simulators.fleet.depot import Depot
 from chargeproof.simulators.fleet.link import Letter
 from chargeproof.simulators.scenarios import ocpp
-from chargeproof.simulators.scenarios.recorded import KEPT_MESSAGES
-from chargeproof.simulators.scenarios.roles.charger import Do
-from chargeproof.simulators.scenarios.scenario import Scenario
 from chargeproof.simulators.scenarios.steps import Cue, Player, Unmet, walk
+
+if TYPE_CHECKING:
+    from chargeproof.simulators.scenarios.scenario import Scenario
+
+KEPT_MESSAGES = 1000
 
 
 @dataclass(frozen=True)
@@ -30,14 +33,14 @@ class Casting:
     """Actions for which some step expects a CALLERROR."""
 
     @classmethod
-    def of(cls, scenario: Scenario, scale: float) -> "Casting":
+    def of(cls, scenario: "Scenario", scale: float) -> "Casting":
         """Refuses, with its line, what only the full simulator can play."""
         cues, refusal = scenario.steps + scenario.cleanup, scenario.document.refusal
         if scenario.role.name != "charger":
             raise refusal("A fleet plays the role charger.", ("role",))
         if scenario.setup.faults:
             raise refusal("The chargers of a fleet show no faults.", ("setup", "faults"))
-        if line := next((cue.line for cue in walk(cues) if isinstance(cue.step, Do)), None):
+        if line := next((cue.line for cue in walk(cues) if cue.step.word == "do"), None):
             raise BadInput(f"{scenario.file}, line {line}: The chargers of a fleet have no step `do`.")
         sends = [cue.step for cue in walk(cues) if isinstance(cue.step, ocpp.Send)]
         return cls(

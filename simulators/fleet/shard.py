@@ -16,7 +16,6 @@ from chargeproof.simulators.fleet.judging import STEP_MET
 from chargeproof.simulators.fleet.machine import SPARE_FILES, Collector, effort, new_loop, open_file_limit
 from chargeproof.simulators.fleet.order import Order
 from chargeproof.simulators.fleet.tally import Report, Tally
-from chargeproof.simulators.scenarios.scenario import parse_scenario
 from chargeproof.simulators.scenarios.steps import Cue, Unmet, walk
 
 REPORT_SECONDS = 0.5
@@ -48,7 +47,12 @@ def run_shard(order: Order, profile: Profile, send: Callable[[Report], None], wo
 class Shard:
     def __init__(self, order: Order, profile: Profile, send: Callable[[Report], object]) -> None:
         self.order, self.send, self.depot = order, send, Depot(order, profile)
-        self.scenario = parse_scenario(*order.scenario) if order.scenario else None
+        self.scenario = None
+        if order.scenario:
+            # It brings in every full simulator, which doubles the time that a shard takes to start.
+            from chargeproof.simulators.scenarios.scenario import parse_scenario
+
+            self.scenario = parse_scenario(*order.scenario)
         self.scale = order.time_scale or (self.scenario.header.time_scale if self.scenario else 1)
         self.casting = Casting.of(self.scenario, self.scale) if self.scenario else Casting(order.interval)
         self.parts: dict[FleetActor, asyncio.Task[None]] = {}

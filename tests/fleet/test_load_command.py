@@ -17,7 +17,7 @@ from chargeproof.bench.fleet.thresholds import Thresholds
 from chargeproof.bench.settings import load
 from chargeproof.model.errors import BadInput
 from chargeproof.simulators import pki
-from support.commands import CHARGEPROOF, background, free_port, outcomes, result_of
+from support.commands import CHARGEPROOF, background, outcomes, result_of
 from support.peers import ocpp_rpc_server
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="It needs POSIX signals or limits.")
@@ -64,22 +64,15 @@ def test_wss_needs_its_authority(tmp_path):
     with serve(attend, "127.0.0.1", 0, ssl=tls, subprotocols=["ocpp1.6"], process_request=guard) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         url = f"wss://127.0.0.1:{server.socket.getsockname()[1]}/ocpp/?token=hidden"
-        command = flags(url, 1, 1, "--password", "secret-password")
-        trusted, untrusted = (
-            result_of(*command, "--ca", "ca.pem", cwd=tmp_path),
-            result_of(*command, cwd=tmp_path),
+        trusted = result_of(
+            *flags(url, 1, 1, "--password", "secret-password", "--ca", "ca.pem"), cwd=tmp_path
         )
+        # With no connection at all, it gives up long before its hour is over.
+        untrusted = result_of(*flags(url, 1, 3600, "--timeout", 1), cwd=tmp_path)
 
     assert (trusted[0], trusted[1]["load"]["errors"], users) == (1, 1, ["LOAD-000001"])
     assert not any(secret in json.dumps(trusted[1]) for secret in ("secret-password", "hidden"))
     assert (untrusted[0], "is not trusted" in untrusted[1]["problems"][0]) == (2, True)
-
-
-def test_nobody_listening_ends_a_long_run_early(tmp_path):
-    code, result = result_of(*flags(f"ws://127.0.0.1:{free_port()}", 1, 3600, "--timeout", 0.2), cwd=tmp_path)
-
-    assert (code, result["load"]["calls"], result["findings"][1:]) == (2, 0, [])
-    assert result["problems"][0].startswith("No charger could connect")
 
 
 @posix_only

@@ -1,131 +1,36 @@
-"""One shard in this process, against central systems that are sound, flawed or hostile."""
+"""A fleet against central systems that are sound, flawed or hostile."""
 
 import asyncio
 import json
-import math
-import random
-from collections import Counter
-from contextlib import suppress
 from dataclasses import replace
 
 import pytest
-import websockets
 
-from chargeproof.bench.fleet.outcome import judge_run
-from chargeproof.bench.fleet.thresholds import Thresholds
-from chargeproof.bench.fleet.totals import Totals
-from chargeproof.bench.scenario.profile import profile_with
 from chargeproof.inputs.ocpp.read import read_frames
-from chargeproof.model.evidence import Frame
 from chargeproof.model.finding import Findings
-from chargeproof.model.result import Result
 from chargeproof.model.times import format_time
 from chargeproof.protocols.ocpp16.judge import Judge
 from chargeproof.simulators.clock import now
 from chargeproof.simulators.fleet.judging import fleet_judge
 from chargeproof.simulators.fleet.machine import new_loop
-from chargeproof.simulators.fleet.order import Order
-from chargeproof.simulators.fleet.shard import Shard
-from chargeproof.simulators.fleet.tally import Report, bucket, percentile
+from chargeproof.simulators.fleet.tally import bucket
 from chargeproof.simulators.scenarios.scenario import load_scenario
-from support.commands import outcomes
+from support.commands import free_port, outcomes
 from support.corpus import corpus
-
-PROFILE = profile_with("ocpp16", "LOAD", "SCENARIO")
-# A run ends on the event that a test waits for. Only one that fails lasts this long.
-ORDER = Order("", chargers=2, duration=60, interval=0.05)
-
-
-def conclude(totals, max_errors="0", max_latency=(), min_rate=None, lost=None):
-    thresholds = Thresholds(max_errors, list(max_latency), min_rate)
-    return judge_run(Result(), totals, PROFILE, thresholds, ["first", "second"], lost or {})
-
-
-async def run(order, until):
-    totals = Totals(order)
-    shard = Shard(order, PROFILE, totals.add)
-    running = asyncio.create_task(shard.run())
-    while not running.done():
-        await asyncio.wait([running], timeout=0.02)
-        if shard.began and not shard.depot.closing:
-            shard._report("running")
-            shard.stopped = bool(until(totals))
-    running.result()
-    return totals
-
-
-def readings(count):
-    return lambda totals: totals.latencies("MeterValues").total() >= count
-
-
-def scenario_ended(totals):
-    events = totals.tally.events
-    return events["scenarios finished"] + events["scenarios unmet"] == totals.order.chargers
-
-
-def causes(totals):
-    return {cause for _, cause in totals.tally.errors}
-
-
-def rules(result):
-    return {finding.rule for finding in result.findings} - {"load.bottleneck"}
-
-
-def served(misbehave, until, loop=new_loop, admit=None, **changes):
-    """Against a sound central system, but for what `misbehave` does first with each call."""
-    log = []
-
-    async def attend(socket):
-        def note(sender, text):
-            log.append(Frame(now(), sender, socket.request.path, text, len(log) + 1, str(socket.id)))
-
-        async def send(*elements):
-            note("cs", text := json.dumps(elements))
-            await socket.send(text)
-
-        socket.say, socket.calls = send, Counter()
-        with suppress(websockets.ConnectionClosed):
-            async for text in socket:
-                note("cp", text)
-                kind, message_id, action, *_ = json.loads(text)
-                if kind != 2:
-                    continue
-                socket.calls[action] += 1
-                if not await misbehave(socket, action, message_id):
-                    clock, tag = {"currentTime": format_time(now())}, {"idTagInfo": {"status": "Accepted"}}
-                    answers = {
-                        "BootNotification": clock | {"status": "Accepted", "interval": 300},
-                        "Heartbeat": clock,
-                        "Authorize": tag,
-                        "StartTransaction": tag | {"transactionId": len(log)},
-                    }
-                    await send(3, message_id, answers.get(action, {}))
-
-    async def main():
-        options = {"subprotocols": ["ocpp1.6"], "close_timeout": 0.1, "process_request": admit}
-        async with websockets.serve(attend, "127.0.0.1", 0, **options) as server:
-            url = f"ws://127.0.0.1:{server.sockets[0].getsockname()[1]}"
-            return await run(replace(ORDER, url=url, **changes), lambda totals: until(totals, log))
-
-    with asyncio.Runner(loop_factory=loop) as runner:
-        return runner.run(main()), log
-
-
-async def behave(socket, action, message_id):
-    return False
-
-
-def calls(log, action):
-    frames = (json.loads(frame.text) for frame in log if frame.sender == "cp")
-    return [frame[3] for frame in frames if frame[0] == 2 and frame[2] == action]
-
-
-def judged_in_full(log):
-    judge = Judge(Findings(PROFILE))
-    for frame in log:
-        judge.see(frame)
-    judge.finish()
-    return [(finding.rule, finding.message) for finding in judge.findings.all()]
+from support.fleets import (
+    ORDER,
+    PROFILE,
+    behave,
+    calls,
+    causes,
+    conclude,
+    judged_in_full,
+    readings,
+    rules,
+    run,
+    scenario_ended,
+    served,
+)
 
 
 def test_flat_out_sends_eight_values_one_call_at_a_time_and_counts_each():
@@ -289,6 +194,15 @@ def test_a_refused_upgrade_is_no_pass_and_no_failure(status):
     assert result.problems == [f"No charger could connect: the upgrade was refused with HTTP {status}."]
 
 
+def test_nobody_listening_is_no_pass_and_no_failure():
+    order = replace(ORDER, url=f"ws://127.0.0.1:{free_port()}")
+
+    result = conclude(asyncio.run(run(order, lambda totals: totals.errors)))
+
+    assert (result.verdict, result.load.calls, rules(result)) == ("incomplete", 0, set())
+    assert result.problems[0].startswith("No charger could connect")
+
+
 def test_a_pending_charger_sends_nothing_and_is_no_pass():
     async def hold(socket, action, message_id):
         answer = {"status": "Pending", "interval": 100, "currentTime": format_time(now())}
@@ -341,53 +255,3 @@ def test_the_fleets_judge_blames_the_central_system_exactly_as_the_full_one():
 
     assert found[0] == found[1]
     assert len({finding.rule for finding in found[0]}) >= 3
-
-
-def test_percentiles_are_never_low_and_at_most_one_percent_high():
-    draw = random.Random(1)
-    times = sorted(draw.lognormvariate(-4, 1.5) for _ in range(5000))
-
-    for percent in (50, 90, 99, 99.9, 100):
-        exact = times[math.ceil(round(len(times) * percent / 100, 6)) - 1]
-        assert exact <= percentile(Counter(map(bucket, times)), percent) <= exact * 1.011
-
-
-def measured(busy=0.1, lag=0.0):
-    """Ten seconds with 990 answers in 10 ms, 10 in 2 s, and 5 errors."""
-    totals = Totals(replace(ORDER, duration=10))
-    facts = {"sent": {"MeterValues": 998}, "answered": 1000, "errors": [("MeterValues", "a cause", 5)]}
-    facts["latencies"] = {"MeterValues": {bucket(0.01): 990, bucket(2): 10}}
-    facts["events"] = {"online": 2, "connections": 2, "attempts": 2}
-    totals.add(Report(shard=0, state="running", until=10, busy=10 * busy, lag=lag, **facts))
-    return totals
-
-
-@pytest.mark.parametrize(
-    ("limits", "verdict", "missed"),
-    [
-        (
-            {"max_errors": "5", "max_latency": ["p99=11ms", "MeterValues:max=2.1s"], "min_rate": 100},
-            "pass",
-            "",
-        ),
-        ({"max_errors": "0.5%"}, "pass", ""),
-        ({"max_errors": "4"}, "fail", "load.errors"),
-        ({"max_errors": "0.49%"}, "fail", "load.errors"),
-        ({"max_errors": "5", "max_latency": ["p99.1=1s"]}, "fail", "load.latency"),
-        ({"max_errors": "5", "min_rate": 101}, "fail", "load.rate"),
-        ({"max_errors": "5", "max_latency": ["Authorize:p99=1s"]}, "incomplete", ""),
-    ],
-)
-def test_thresholds_set_the_verdict(limits, verdict, missed):
-    result = conclude(measured(), **limits)
-
-    assert (result.verdict, rules(result)) == (verdict, {missed} - {""})
-
-
-@pytest.mark.parametrize("strain", [{"busy": 0.95}, {"lag": 0.5}])
-def test_a_saturated_fleet_says_so_and_does_not_blame_the_central_system(strain):
-    missed = conclude(measured(**strain), "5", ["max=1s"], min_rate=500)
-    held = conclude(measured(**strain), "5", ["max=3s"])
-
-    assert (missed.verdict, len(missed.problems), held.verdict) == ("incomplete", 2, "pass")
-    assert [finding.rule for finding in held.findings] == ["load.bottleneck"]
