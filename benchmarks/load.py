@@ -1,12 +1,13 @@
 """The speed and the memory of `chargeproof load`, measured from outside its processes.
 
 Usage: python benchmarks/load.py speed [ROUNDS]
-       python benchmarks/load.py memory [CHARGERS [SECONDS [FLAG OF load...]]]
+       python benchmarks/load.py memory|memory-wss [CHARGERS [SECONDS [FLAG OF load...]]]
 """
 
 import asyncio
 import json
 import os
+import ssl
 import sys
 import time
 from collections import Counter
@@ -14,12 +15,14 @@ from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from statistics import median
+from subprocess import DEVNULL
 from tempfile import TemporaryDirectory
 
 import picows
 import psutil
 
 from chargeproof.model.times import format_time
+from chargeproof.simulators import pki
 from chargeproof.simulators.fleet.machine import new_loop, open_file_limit
 from chargeproof.simulators.fleet.outlet import Charge
 
@@ -65,7 +68,7 @@ def load(url, chargers, seconds, out, *flags):
 
 
 def launch(command, **options):
-    return psutil.Popen(list(map(str, command)), stdout=asyncio.subprocess.DEVNULL, **options)
+    return psutil.Popen(list(map(str, command)), stdout=DEVNULL, stderr=DEVNULL, **options)
 
 
 def family(process):
@@ -127,15 +130,15 @@ async def speed(url, out, rounds=5):
         )
 
 
-async def memory(url, out, chargers=10_000, seconds=120, *flags):
+async def memory(url, out, chargers=10_000, seconds=300, *flags):
     chargers, seconds = int(chargers), float(seconds)
     open_file_limit(chargers + 100)
-    sizes = []
-    for size, lasting in ((1, 3), (chargers, seconds)):
-        process = launch(load(f"{url}/{size}", size, lasting, out, *(flags or ("--interval", 2))))
+    sizes, flags = [], (*flags, "--ca", Path(out, "ca.pem")) if url.startswith("wss") else flags
+    for size, lasting in ((1, seconds), (chargers, seconds)):
+        process = launch(load(f"{url}/{size}", size, lasting, out, *flags))
         await first_reading(str(size), process)
         shard, began = max(process.children(), key=lambda child: child.memory_info().rss), time.monotonic()
-        for tenth in range(1, 10) if size > 1 else (1,):
+        for tenth in range(1, 10) if size > 1 else (0,):
             await asyncio.sleep(began + lasting * tenth / 10 - time.monotonic())
             sizes.append(shard.memory_info().rss)
             if size > 1:
@@ -145,16 +148,27 @@ async def memory(url, out, chargers=10_000, seconds=120, *flags):
                     f"{sizes[-1] / 2**20:6.1f} MiB  {(sizes[-1] - sizes[0]) / size / 1024:5.1f} KiB each  "
                     f"leader {process.memory_info().rss / 2**20:.1f} MiB"
                 )
+        if size == 1:
+            process.terminate()
         await asyncio.to_thread(process.wait)
     result = json.loads(await asyncio.to_thread(Path(out, "result.json").read_text))
     print(f"With one charger: {sizes[0] / 2**20:.1f} MiB. Verdict: {result['verdict']}", *result["problems"])
     print({key: result["load"][key] for key in ("calls", "errors", "online", "saturated", "latency_ms")})
 
 
+def certificate(authority_file):
+    root = pki.Identity.root("Benchmark")
+    authority_file.write_text(pki.pem(root.certificate))
+    return root.issue(pki.subject("central"), ["127.0.0.1"]).load_into(
+        ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    )
+
+
 async def main(out, name="speed", *arguments):
-    server = await picows.ws_create_server(admit, "127.0.0.1", 0, backlog=4096, read_buffer_init_size=4096)
-    url = f"ws://127.0.0.1:{server.sockets[0].getsockname()[1]}"
-    await {"speed": speed, "memory": memory}[name](url, out, *arguments)
+    tls = certificate(Path(out, "ca.pem")) if name == "memory-wss" else None
+    server = await picows.ws_create_server(admit, "127.0.0.1", 0, backlog=4096, ssl=tls)
+    url = f"{'wss' if tls else 'ws'}://127.0.0.1:{server.sockets[0].getsockname()[1]}"
+    await {"speed": speed, "memory": memory, "memory-wss": memory}[name](url, out, *arguments)
     server.close()
 
 

@@ -12,6 +12,7 @@ from chargeproof.simulators.charger.hardware import VENDOR, Hardware
 from chargeproof.simulators.fleet.depot import Depot
 from chargeproof.simulators.fleet.link import MAX_QUEUED, Letter, Link
 from chargeproof.simulators.fleet.outlet import Charge, Outlet
+from chargeproof.simulators.fleet.tally import NO_ROOM
 
 BOOT_RETRY_SECONDS = 10
 LONGEST_INTERVAL = 366 * 86_400
@@ -137,7 +138,7 @@ class LightCharger(Link):
                 Letter("MeterValues", partial(outlet.charge.reading, self.depot.epoch + due), due, True)
             )
         elif not self.cut_off:
-            self.depot.tally.error("MeterValues", f"not sent: {MAX_QUEUED:,} calls were waiting already")
+            self.depot.tally.error("MeterValues", NO_ROOM)
         self.sample_at(outlet, due + self.sample_interval)
 
     def stop_charge(self, outlet: Outlet, reason: str, due: float | None = None) -> None:

@@ -17,7 +17,7 @@ from chargeproof.protocols.ocpp16 import schemas
 from chargeproof.protocols.ocpp16.actions import ACTIONS
 from chargeproof.protocols.ocpp16.frames import CALL, ERROR, SUBPROTOCOL, Message, Payload
 from chargeproof.simulators.fleet.depot import Depot
-from chargeproof.simulators.fleet.tally import CLOSING, CONNECT, bucket
+from chargeproof.simulators.fleet.tally import CLOSING, CONNECT, NOT_ANSWERED, NOT_SENT, bucket
 from chargeproof.simulators.fleet.wire import Wire, connect
 from chargeproof.simulators.ocpp.dial import NoConnection, basic_authorization
 
@@ -245,7 +245,7 @@ class Link:
         now, tally = perf_counter(), self.depot.tally
         for letter in [self.flying, *self.letters] if self.accepted else [self.flying]:
             if letter:
-                tally.error(self._row(letter), f"not {'answered' if letter.sends else 'sent'} by the end")
+                tally.error(self._row(letter), NOT_ANSWERED if letter.sends else NOT_SENT)
                 if letter.due is not None:
                     tally.latencies[self._row(letter)][bucket(max(now - letter.due, 0))] += 1
 

@@ -12,6 +12,12 @@ from chargeproof.model.finding import Finding
 # Each latency bucket is 1% wider than the one before.
 _STEPS = 100
 MAX_CAUSES = 50
+BACKLOG = NO_ROOM, NOT_SENT, NOT_ANSWERED = (
+    "not sent: too many calls were waiting",
+    "not sent by the end",
+    "not answered by the end",
+)
+"""The errors that a fleet would also have if it could not keep up itself."""
 CONNECT = "(connection)"
 CLOSING = "(after the end)"
 """The calls that put things back. All chargers make them at once, so no latency threshold counts them."""

@@ -25,10 +25,10 @@ def test_percentiles_are_never_low_and_at_most_one_percent_high():
         assert exact <= percentile(Counter(map(bucket, times)), percent) <= exact * 1.011
 
 
-def measured(busy=0.1, lag=0.0):
+def measured(busy=0.1, lag=0.0, cause="a cause"):
     """Ten seconds with 990 answers in 10 ms, 10 in 2 s, and 5 errors."""
     totals = Totals(replace(ORDER, duration=10))
-    facts = {"sent": {"MeterValues": 998}, "answered": 1000, "errors": [("MeterValues", "a cause", 5)]}
+    facts = {"sent": {"MeterValues": 998}, "answered": 1000, "errors": [("MeterValues", cause, 5)]}
     facts["latencies"] = {"MeterValues": {bucket(0.01): 990, bucket(2): 10}}
     facts["events"] = {"online": 2, "connections": 2, "attempts": 2}
     totals.add(Report(shard=0, state="running", until=10, busy=10 * busy, lag=lag, **facts))
@@ -64,3 +64,15 @@ def test_a_saturated_fleet_says_so_and_does_not_blame_the_central_system(strain)
 
     assert (missed.verdict, len(missed.problems), held.verdict) == ("incomplete", 2, "pass")
     assert [finding.rule for finding in held.findings] == ["load.bottleneck"]
+
+
+@pytest.mark.parametrize(
+    ("busy", "cause", "verdict"),
+    [
+        (1, "not sent by the end", "incomplete"),
+        (0.1, "not sent by the end", "fail"),
+        (1, "CALLERROR", "fail"),
+    ],
+)
+def test_only_a_backlog_is_excused_and_only_when_saturated(busy, cause, verdict):
+    assert conclude(measured(busy, cause=cause)).verdict == verdict

@@ -9,7 +9,7 @@ from chargeproof.model.errors import BadInput
 from chargeproof.model.requirement import Rule, shall
 from chargeproof.model.text import counted, show, unknown_choice
 from chargeproof.protocols.ocpp16.actions import ACTIONS
-from chargeproof.simulators.fleet.tally import percentile
+from chargeproof.simulators.fleet.tally import BACKLOG, percentile
 
 ERRORS = shall("load.errors", "LOAD", "Errors stay within --max-errors")
 LATENCY = shall("load.latency", "LOAD", "Latency stays within --max-latency")
@@ -62,7 +62,7 @@ class Thresholds:
         """A miss that the fleet's own slowness, or the loss of a part of it, could explain is no failure."""
         saturated = any(work.saturated for work in totals.shards.values())
         lag = max((work.lag for work in totals.shards.values()), default=0)
-        readings = [self._errors(totals, stalled=totals.lag > totals.order.timeout / 2)]
+        readings = [self._errors(totals, saturated)]
         for limit in self.latencies:
             if buckets := totals.latencies(limit.action):
                 seconds = percentile(buckets, limit.percent)
@@ -80,13 +80,15 @@ class Thresholds:
             )
         return readings
 
-    def _errors(self, totals: Totals, stalled: bool) -> Reading:
-        measured = f"{counted(totals.errors, 'error')} ({totals.error_percent:.3g}%)"
+    def _errors(self, totals: Totals, saturated: bool) -> Reading:
+        measured = f"{counted(totals.errors, 'error')} ({100 * totals.errors / totals.tries:.3g}%)"
         for (action, cause), _ in totals.tally.errors.most_common(1):
             measured += f", most often {action}: {cause}"
-        number = totals.error_percent if self.max_errors.endswith("%") else totals.errors
-        within = number <= float(self.max_errors.rstrip("%"))
-        held = _outcome(within, stalled) if totals.calls else None
+        limit = float(self.max_errors.rstrip("%"))
+        allowed = limit * totals.tries / 100 if self.max_errors.endswith("%") else limit
+        backlog = sum(count for (_, cause), count in totals.tally.errors.items() if cause in BACKLOG)
+        ours = totals.lag > totals.order.timeout / 2 or (saturated and totals.errors - backlog <= allowed)
+        held = _outcome(totals.errors <= allowed, ours) if totals.calls else None
         return Reading(ERRORS, f"{self.max_errors} errors", measured, held)
 
 

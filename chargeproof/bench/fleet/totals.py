@@ -105,8 +105,8 @@ class Totals:
         return self.tally.errors.total()
 
     @property
-    def error_percent(self) -> float:
-        return 100 * self.errors / max(self.calls + self.tally.events["attempts"], self.errors, 1)
+    def tries(self) -> int:
+        return max(self.calls + self.tally.events["attempts"], self.errors, 1)
 
     @property
     def rate(self) -> float | None:
