@@ -7,17 +7,23 @@ import subprocess
 import sys
 import threading
 from contextlib import ExitStack
+from dataclasses import replace
+from unittest.mock import Mock
 
 import psutil
 import pytest
 from websockets.sync.server import basic_auth, serve
 
+from chargeproof.bench.fleet.run import LoadRun
 from chargeproof.bench.fleet.settings import LoadSettings
 from chargeproof.bench.fleet.thresholds import Thresholds
 from chargeproof.bench.settings import load
 from chargeproof.model.errors import BadInput
+from chargeproof.reports.terminal import Terminal
 from chargeproof.simulators import pki
+from chargeproof.simulators.fleet.tally import Report
 from support.commands import CHARGEPROOF, background, outcomes, result_of
+from support.fleets import ORDER, PROFILE
 from support.peers import ocpp_rpc_server
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="It needs POSIX signals or limits.")
@@ -140,6 +146,17 @@ def test_two_dask_workers_give_one_report_and_a_killed_one_is_stated(rpc, tmp_pa
     broken = stored(tmp_path)
     assert (broken_code, broken["verdict"], broken["load"]["lost"]) == (2, "incomplete", 3)
     assert broken["problems"][0].startswith(f"Lost {names[0]} with 3 of the 6 chargers")
+
+
+def test_a_shard_that_ends_unasked_and_early_is_lost():
+    events = {"online": 1, "connections": 1}
+    report = Report(shard=0, state="done", until=3, sent={"Heartbeat": 1}, events=events)
+    crew = Mock(names=["the worker"], **{"receive.return_value": ([report], {})})
+    run = LoadRun(replace(ORDER, chargers=1), PROFILE, crew, Terminal(quiet=True))
+
+    result = run.run(Thresholds("0", [], None))
+
+    assert (result.verdict, "stopped early" in result.problems[0]) == ("incomplete", True)
 
 
 @pytest.mark.parametrize(

@@ -85,8 +85,12 @@ class LoadRun:
             if report.shard in self._heard:
                 self.totals.add(report)
                 self._heard[report.shard] = now
-                if report.state == "done":
+                if report.state != "done":
+                    continue
+                if self._told == "stop" or report.until >= self.order.duration:
                     del self._heard[report.shard]
+                else:
+                    ended[report.shard] = "it lost touch with this command, and stopped early"
         for shard, heard in list(self._heard.items()):
             waiting = self._told == "wait" and shard in self.totals.latest
             if shard in ended or (now - heard > SILENCE_SECONDS and not waiting):
