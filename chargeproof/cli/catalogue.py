@@ -1,15 +1,29 @@
 """The `list` command."""
 
 import json
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from chargeproof.cli.common import print_json
 
+if TYPE_CHECKING:
+    from chargeproof.model.requirement import Rule
+
+
+def _rules_outside_suites() -> list["Rule"]:
+    from chargeproof.bench.fleet import outcome, thresholds
+    from chargeproof.protocols.follow import rules as follow
+    from chargeproof.simulators.fleet.judging import STEP_MET
+    from chargeproof.simulators.replay.stage import DIFFERS
+
+    load = [thresholds.ERRORS, thresholds.LATENCY, thresholds.RATE, STEP_MET, outcome.BOTTLENECK]
+    return [*follow.ASPECTS, follow.SUSPECT, follow.PROOF, follow.OWN_KEY, follow.UNREAD, *load, DIFFERS]
+
 
 def catalogue() -> dict[str, list[dict[str, Any]]]:
     from chargeproof.bench.cases import cases_of
+    from chargeproof.bench.follow.faults import CATALOGUE as FOLLOW_FAULTS
     from chargeproof.bench.suites import all_suites
     from chargeproof.model.profile import load_profile, profile_names
 
@@ -48,18 +62,20 @@ def catalogue() -> dict[str, list[dict[str, Any]]]:
                 "level": rule.level,
                 "requirements": everywhere(rule.requirements),
             }
-            for rule in dict.fromkeys(rule for suite in suites for rule in suite.rules())
+            for rule in dict.fromkeys(
+                [*(r for suite in suites for r in suite.rules()), *_rules_outside_suites()]
+            )
         ],
         "faults": [
             {
                 "id": fault.name,
                 "title": fault.summary,
-                "suite": suite.name,
+                "suite": name,
                 "trips": fault.trips,
                 "needs": fault.needs,
             }
-            for suite in suites
-            for fault in suite.faults.faults()
+            for name, faults in (*((suite.name, suite.faults) for suite in suites), ("follow", FOLLOW_FAULTS))
+            for fault in faults.faults()
         ],
         "variants": [
             {"id": variant.name, "title": variant.summary, "suite": suite.name}

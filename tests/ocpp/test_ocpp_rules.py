@@ -202,4 +202,5 @@ def test_tb_rule_is_tripped_only_under_its_profile(rules):
 
 def test_every_rule_has_a_conversation():
     covered = {rule for table in (*TABLES.values(), UNDER_TB) for rules in table for rule in rules.split()}
-    assert {rule.id for rule in all_rules()} == covered
+    # Signed values need real keys, so tests/signed has theirs.
+    assert {rule.id for rule in all_rules() if not rule.id.startswith("signed-value.")} == covered

@@ -25,7 +25,9 @@ def _dask() -> Any:
     try:
         import distributed
     except ImportError:
-        raise CouldNotTest("--cluster needs the extra: pip install 'chargeproof[cluster]'.") from None
+        raise CouldNotTest(
+            "--cluster needs an extra. In chargeproof's folder: pip install '.[cluster]'"
+        ) from None
     return distributed
 
 

@@ -8,12 +8,15 @@ from chargeproof.bench.fleet.thresholds import ERRORS, Thresholds
 from chargeproof.bench.fleet.totals import Totals
 from chargeproof.model.finding import Finding, Findings
 from chargeproof.model.profile import Profile
+from chargeproof.model.requirement import should
 from chargeproof.model.result import Result
 from chargeproof.model.text import counted
 from chargeproof.model.verdict import conclude
 from chargeproof.simulators.fleet.judging import STEP_MET
 from chargeproof.simulators.scenarios.scenario import parse_scenario
 from chargeproof.simulators.scenarios.steps import At, Repeat, Wait, walk
+
+BOTTLENECK = should("load.bottleneck", "LOAD", "The fleet has time to spare")
 
 
 def judge_run(
@@ -110,10 +113,10 @@ def _bottleneck(totals: Totals, names: list[str]) -> list[Finding]:
     )
     return [
         Finding(
-            rule="load.bottleneck",
-            level="warn",
+            rule=BOTTLENECK.id,
+            level=BOTTLENECK.level,
             where=name,
             message=message,
-            expected="The fleet has time to spare",
+            expected=BOTTLENECK.title,
         )
     ]
