@@ -3,6 +3,7 @@
 Usage: python benchmarks/ocpp_check.py [FRAMES [STATIONS]]
 """
 
+import asyncio
 import json
 import os
 import subprocess
@@ -10,9 +11,11 @@ import sys
 import time
 from itertools import count, islice
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory
+from unittest.mock import patch
 
-from ocpp.messages import Call, _validate_payload, unpack
+from ocpp.messages import Call, unpack, validate_payload
 
 from chargeproof.inputs.ocpp.check import check_logs
 from chargeproof.model.times import format_time
@@ -20,7 +23,7 @@ from chargeproof.model.times import format_time
 READINGS = 120
 # The package keeps no state, so the start of the log gives its rate.
 PACKAGE_FRAMES = 6000
-ROUNDS = 3
+ROUNDS = 7
 
 
 def sampled_values(register):
@@ -64,15 +67,28 @@ def write_log(path, frames, stations):
                 log.write(f"{heading} receive message {texts[0]}\n{heading} send {texts[1]}\n")
 
 
-def with_the_package(path):
+def unpacked(path):
     with path.open() as log:
         for line in islice(log, PACKAGE_FRAMES):
             message = unpack(line[line.index(" [", 50) :])
             if isinstance(message, Call):
                 action = message.action
             message.action = action
-            # What validate_payload runs, without its hop to a thread.
-            _validate_payload(message, "1.6")
+            yield message
+
+
+def with_the_package(path):
+    async def validate_all():
+        for message in unpacked(path):
+            await validate_payload(message, "1.6")
+
+    asyncio.run(validate_all())
+
+
+def without_its_thread(path):
+    """By default the package validates on another thread. This is its quickest setting."""
+    with patch("ocpp.messages.ASYNC_VALIDATION", False):
+        with_the_package(path)
 
 
 def cpu_seconds(work, argument):
@@ -89,18 +105,16 @@ def whole_command(path):
 
 
 def compare(path, frames):
-    """In turn, so that both meet the same load on the machine."""
-    rates = [
-        (
-            frames / cpu_seconds(check_logs, [path]),
-            min(frames, PACKAGE_FRAMES) / cpu_seconds(with_the_package, path),
-        )
-        for _ in range(ROUNDS)
-    ]
-    for ours, theirs in rates:
-        print(
-            f"check ocpp {ours:,.0f} frames/s, ocpp package {theirs:,.0f} frames/s: {ours / theirs:.1f} times"
-        )
+    """In turn, so that all meet the same load on the machine."""
+    rates = {"check ocpp": [], "ocpp package": [], "ocpp package, without its thread": []}
+    for _ in range(ROUNDS):
+        rates["check ocpp"].append(frames / cpu_seconds(check_logs, [path]))
+        for name, work in zip(list(rates)[1:], (with_the_package, without_its_thread), strict=True):
+            rates[name].append(min(frames, PACKAGE_FRAMES) / cpu_seconds(work, path))
+    for name, theirs in rates.items():
+        ratios = [ours / rate for ours, rate in zip(rates["check ocpp"], theirs, strict=True)]
+        spread = f"{median(ratios):.1f} times ({min(ratios):.1f} to {max(ratios):.1f})"
+        print(f"{name:<34}{median(theirs):>8,.0f} frames a CPU second; check ocpp is {spread}")
 
 
 def main(frames=1_000_000, stations=20):

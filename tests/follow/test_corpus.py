@@ -1,10 +1,10 @@
 """Files from outside the project, beside a counterpart that the test writes from their known values."""
 
 import pytest
+from follow.depot import Charge, assumed, found, judge, ocpp, outcome, remourban
 
 from chargeproof.protocols.signed.keys import Keys
-from tests.follow.depot import Charge, assumed, found, judge, ocpp, outcome, remourban
-from tests.support.corpus import corpus
+from support.corpus import corpus
 
 LOGS = ["browser.har", "citrineos.csv", "evcc.log", "everest-libocpp.log", "home-assistant.log", "steve.log"]
 

@@ -5,12 +5,7 @@ import random
 from itertools import combinations
 
 import pytest
-
-from chargeproof.inputs.follow.check import read_ties
-from chargeproof.model.errors import BadInput
-from chargeproof.protocols.signed.keys import Keys
-from chargeproof.reports.record import render_record
-from tests.follow.depot import (
+from follow.depot import (
     CHARGES,
     HOURS,
     TIES,
@@ -28,6 +23,11 @@ from tests.follow.depot import (
     signed,
     without,
 )
+
+from chargeproof.inputs.follow.check import read_ties
+from chargeproof.model.errors import BadInput
+from chargeproof.protocols.signed.keys import Keys
+from chargeproof.reports.record import render_record
 
 WRITERS = {"ocpp": ocpp, "signed": signed, "remourban": remourban, "obu": obu}
 SOUND = {name: write() for name, write in WRITERS.items()} | {

@@ -22,7 +22,7 @@ from chargeproof.simulators import clock
 from chargeproof.simulators.central_system.server import CentralSystem
 from chargeproof.simulators.network import LOOPBACK, Address
 from chargeproof.simulators.scenarios.scenario import load_scenario
-from tests.support.commands import chargeproof, outcomes, result_of
+from support.commands import chargeproof, outcomes, result_of
 
 BEGAN = 1_741_593_720.5  # 2025-03-10T08:02:00.5Z
 HEAD = "format: 1\nrole: charger\nsetup: {hardware: socket, sample_interval: 2m}\nsteps:\n"

@@ -7,7 +7,9 @@ import json
 import pytest
 
 from chargeproof.inputs.ocpp.check import check_logs
+from chargeproof.inputs.ocpp.headings import Headings
 from chargeproof.inputs.ocpp.read import read_frames
+from chargeproof.protocols.ocpp16.meter import read_samples
 from support.commands import outcomes, result_of
 from support.corpus import corpus
 
@@ -79,3 +81,36 @@ def test_microocpp_passes_ocpp_and_fails_tb(tmp_path):
 
     assert (code, found["RT.11"], found["RT.16"]) == (1, "failed", "failed")
     assert result_of("check", "ocpp", "-", cwd=tmp_path, stdin=gzip.compress(log.read_bytes()))[0] == 0
+
+
+def test_remembered_headings_change_no_frame(monkeypatch, tmp_path):
+    logs = [path for path in corpus("ocpp/logs").iterdir() if path.suffix == ".log"]
+    news = b"charge point disconnected: CP001\nwebsockets.server: connection open\n"
+    (mixed := tmp_path / "mixed.log").write_bytes(
+        news.join(path.read_bytes() * 2 for path in sorted(logs) * 2)
+    )
+
+    quickly = [list(read_frames(path)) for path in (*logs, mixed)]
+    monkeypatch.setattr(Headings, "read", lambda *_: None)
+
+    assert len(quickly[-1]) > 200
+    assert quickly == [list(read_frames(path)) for path in (*logs, mixed)]
+
+
+def test_remembered_labels_change_no_sample():
+    sound = {"value": "1.5", "unit": "kWh"}, {"value": "7", "measurand": "SoC"}
+    changes = [
+        {},
+        {"value": "1_0"},
+        {"value": "inf"},
+        {"value": "x"},
+        {"unit": "Wh"},
+        {"format": "SignedData"},
+    ]
+    recent = []
+
+    for change in changes:
+        for entries in (sound, (sound[0] | change, sound[1]), sound[:1]):
+            readings = [{"timestamp": "2026-03-02T10:00:00Z", "sampledValue": list(entries)}]
+            assert read_samples(readings, "Outlet", recent) == read_samples(readings)
+    assert list(read_samples(readings, "Outlet", recent)[0].values.values()) == [1500]

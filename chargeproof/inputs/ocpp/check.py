@@ -1,6 +1,8 @@
 """Judges logs."""
 
-from collections.abc import Collection
+import gc
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from chargeproof.inputs.ocpp.read import read_frames
@@ -18,6 +20,18 @@ from chargeproof.protocols.signed.keys import Keys
 _OUR_REPORTS = ("result.json", "record.html", "pytest.html", "junit.xml", "seal.json")
 
 
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """Frames make no cycles, but so many objects that the collector would take a tenth of the time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(200_000, *usual[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
+@_seldom_collecting()
 def check_logs(
     files: list[Path],
     profile: str = "ocpp16",

@@ -76,10 +76,16 @@ _REPEAT = re.compile(r"\b(?:error|warn(?:ing)?|exception|failed|closed)\b", re.I
 
 def time_in(text: str) -> float | None:
     """A time without a zone is taken as UTC. The rules use these times only to measure durations."""
-    if not (found := _TIME.search(text)):
-        return None
+    return time_at(f"{found[1]}T{found[2]}") if (found := _TIME.search(text)) else None
+
+
+def time_span(text: str) -> tuple[int, int]:
+    return found.span() if (found := _TIME.search(text)) else (0, 0)
+
+
+def time_at(stamp: str) -> float | None:
     try:
-        moment = datetime.fromisoformat(f"{found[1].replace('/', '-')}T{found[2]}")
+        moment = datetime.fromisoformat(stamp.replace("/", "-"))
     except ValueError:
         return None
     if not 1 < moment.year < 9999:

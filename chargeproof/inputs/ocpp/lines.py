@@ -7,6 +7,7 @@ from contextlib import suppress
 
 import orjson
 
+from chargeproof.inputs.ocpp.headings import Headings
 from chargeproof.inputs.ocpp.layouts import (
     EVEREST_HEADER,
     FALLBACK,
@@ -58,6 +59,7 @@ class LineReader:
     def __init__(self, tally: Tally) -> None:
         self.tally = tally
         self.layouts = list(LAYOUTS)
+        self.headings = Headings()
         self.doubtful: list[tuple[Frame, int]] | None = []
         self.known = False
         self.wrapped = False
@@ -71,9 +73,13 @@ class LineReader:
         self.stem, self.guessed, self.size, self.depth = "", False, 0, 0
 
     def read(self, lines: Iterable[str]) -> Iterator[Frame]:
-        tally = self.tally
+        tally, read_known = self.tally, self.headings.read
         for number, raw in enumerate(lines, 1):
             tally.lines = number
+            if not self.open and (frame := read_known(raw, number)):
+                tally.used += 1
+                yield frame
+                continue
             line = (_COLOUR.sub("", raw) if "\x1b" in raw else raw).rstrip("\r\n").lstrip("\ufeff")
             if self.open:
                 taken = self._continue(_unwrapped(line) if self.wrapped else line)
@@ -115,6 +121,8 @@ class LineReader:
         return frame
 
     def _recognised(self, layout: str) -> None:
+        if layout != self.tally.layout:
+            self.headings.forget()
         self.tally.layout, self.known, self.doubtful = layout, True, None
 
     def _line(self, line: str, number: int) -> Frame | None:
@@ -140,6 +148,8 @@ class LineReader:
         if start and _fill(frame, text):
             # The websockets package takes out the middle, which can leave valid JSON.
             frame.cut = self.guessed and "TEXT" in prefix and "..." in frame.text
+            if not (self.guessed or self.wrapped):
+                self.headings.learn(prefix, frame)
             return frame
         self._begin(frame, text, prefix.rstrip("<-> "))
         return None
@@ -164,6 +174,7 @@ class LineReader:
             self._recognised("EVerest")
             self._begin(Frame(time_in(line), "cp" if header[1] else "cs", "", "", number, self.link), "", "")
         elif "onnect" in line and (found := NEW_LINK.search(line, 0, 2000)):
+            self.headings.forget()
             if found["station"] and len(self.links) < MAX_TRACKED:
                 self.links[found["station"]] = number
             else:

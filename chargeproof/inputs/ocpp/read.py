@@ -12,6 +12,8 @@ from chargeproof.model.evidence import Frame
 from chargeproof.model.secrets import Masker
 from chargeproof.model.text import shorten
 
+MAX_STATION = 300
+
 
 def read_frames(path: Path, tally: Tally | None = None, *, markers: bool = False) -> Iterator[Frame]:
     """Oldest first, with senders `cp` and `cs` and secrets masked. `-` is standard input.
@@ -24,13 +26,15 @@ def read_frames(path: Path, tally: Tally | None = None, *, markers: bool = False
         if is_har(head):
             frames = read_har(text, tally)
         elif header := csv_header(head):
-            frames = read_csv(lines_of(text), *header, tally)
+            frames = read_csv((f"{line}\n" for line in lines_of(text)), *header, tally)
         else:
             frames = LineReader(tally).read(lines_of(text))
         try:
             for frame in with_senders(frames):
                 if markers or not frame.marker:
-                    frame.text, frame.station = mask(frame.text), shorten(frame.station, 300)
+                    frame.text = mask(frame.text)
+                    if len(frame.station) > MAX_STATION:
+                        frame.station = shorten(frame.station, MAX_STATION)
                     yield frame
         except BadInput as error:
             raise BadInput(f"{path}: {error}") from None

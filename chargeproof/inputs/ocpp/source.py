@@ -7,6 +7,7 @@ import sys
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -87,9 +88,16 @@ def open_text(path: Path) -> Iterator[tuple[str, io.TextIOWrapper]]:
 
 
 def lines_of(text: io.TextIOWrapper) -> Iterator[str]:
-    """A line past the limit loses its end."""
-    while line := text.readline(MAX_LINE):
-        rest = line
-        while len(rest) == MAX_LINE and not rest.endswith("\n"):
-            rest = text.readline(MAX_LINE)
-        yield line
+    """Without their line feeds. A line past the limit loses its end."""
+    return chain.from_iterable(_batches(text))
+
+
+def _batches(text: io.TextIOWrapper) -> Iterator[list[str]]:
+    while chunk := text.read(2**16):
+        lines = chunk.split("\n")
+        if begun := lines.pop():
+            rest = text.readline(MAX_LINE - len(begun))
+            lines.append((begun + rest).removesuffix("\n"))
+            while rest and not rest.endswith("\n"):
+                rest = text.readline(MAX_LINE)
+        yield lines

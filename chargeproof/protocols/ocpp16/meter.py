@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from math import isfinite
+from math import isfinite, nan
+from operator import mul
 from typing import NamedTuple
 
 from chargeproof.model.times import parse_time
@@ -47,8 +48,16 @@ class Channel:
     is_register: bool
 
 
-Labels = dict[int, tuple[Payload, Channel]]
-MAX_LABELS = 32
+class Labels(NamedTuple):
+    """How the sampled values of one reading are labelled. A station repeats that from call to call."""
+
+    entries: list[Payload]
+    channels: list[Channel]
+    quantities: list[Quantity]
+    scales: list[float] | None
+
+
+MAX_LABELS, LABELS_KEPT = 64, 2
 
 
 @dataclass(slots=True)
@@ -108,43 +117,68 @@ def _channel(
 
 
 def read_samples(
-    meter_values: list[Payload], default_location: str = "Outlet", last: Labels | None = None
+    meter_values: list[Payload], default_location: str = "Outlet", recent: list[Labels] | None = None
 ) -> list[Sample]:
-    """`last` keeps a station's labels from call to call: comparing them is quicker than reading them."""
-    samples, last = [], {} if last is None else last
+    """`recent` keeps a station's labels from call to call: comparing them is quicker than reading them."""
+    samples = []
     for element in meter_values:
-        channels: list[Channel] = []
-        values: dict[Quantity, float] = {}
-        not_numbers: list[tuple[Channel, str]] = []
-        for place, entry in enumerate(element["sampledValue"]):
-            text, known = entry["value"], last.get(place)
-            if known:
-                labels, channel = known
-                labels["value"] = text
-            if not known or labels != entry:
-                get = entry.get
-                channel = _channel(
-                    get("measurand", ENERGY),
-                    get("location"),
-                    get("phase"),
-                    get("unit"),
-                    get("context", PERIODIC),
-                    get("format"),
-                    default_location,
-                )
-                if place < MAX_LABELS:
-                    last[place] = (dict(entry), channel)
-            channels.append(channel)
-            if channel.signed:
-                continue
-            try:
-                number = float(text) * channel.scale
-            except ValueError:
-                not_numbers.append((channel, text))
-                continue
-            if isfinite(number) and "_" not in text:
-                values[channel.quantity] = number
-            else:
-                not_numbers.append((channel, text))
-        samples.append(Sample(parse_time(element["timestamp"]), channels, values, not_numbers))
+        entries, ts = element["sampledValue"], parse_time(element["timestamp"])
+        for labels in recent or ():
+            if (values := _values_under(labels, entries)) is not None:
+                samples.append(Sample(ts, labels.channels, values, []))
+                break
+        else:
+            samples.append(sample := _read_sample(ts, entries, default_location))
+            if recent is not None and len(sample.values) == len(entries) <= MAX_LABELS:
+                recent[:] = [_labels_of(sample, entries), *recent[: LABELS_KEPT - 1]]
     return samples
+
+
+def _labels_of(sample: Sample, entries: list[Payload]) -> Labels:
+    scales = [channel.scale for channel in sample.channels]
+    copies = [dict(entry) for entry in entries]
+    return Labels(copies, sample.channels, list(sample.values), None if set(scales) <= {1} else scales)
+
+
+def _values_under(labels: Labels, entries: list[Payload]) -> dict[Quantity, float] | None:
+    """None unless the entries have just these labels, and plain numbers."""
+    known, _, quantities, scales = labels
+    if len(known) != len(entries):
+        return None
+    texts = []
+    for old, entry in zip(known, entries):  # noqa: B905  # The keyword alone costs as much as an entry.
+        old["value"] = text = entry["value"]
+        texts.append(text)
+    if known != entries or "_" in "".join(texts):
+        return None
+    try:
+        values = dict(zip(quantities, map(mul, map(float, texts), scales) if scales else map(float, texts)))  # noqa: B905
+    except ValueError:
+        return None
+    return values if isfinite(sum(values.values())) else None
+
+
+def _read_sample(ts: float | None, entries: list[Payload], default_location: str) -> Sample:
+    sample = Sample(ts, [], {}, [])
+    for entry in entries:
+        get, text = entry.get, entry["value"]
+        labels = (
+            get("measurand", ENERGY),
+            get("location"),
+            get("phase"),
+            get("unit"),
+            get("context", PERIODIC),
+        )
+        channel = _channel(*labels, get("format"), default_location)
+        sample.channels.append(channel)
+        if channel.signed:
+            continue
+        try:
+            number = float(text) * channel.scale
+        except ValueError:
+            number = nan
+        if isfinite(number) and "_" not in text:
+            sample.values[channel.quantity] = number
+        else:
+            sample.not_numbers.append((channel, text))
+    return sample

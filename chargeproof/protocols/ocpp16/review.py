@@ -38,6 +38,18 @@ class Review:
         self.timed = False
 
     def see(self, frame: Frame) -> None:
+        talk = self.stations.get(frame.station)
+        if talk is None or len(talk.recent) < CONTEXT_FRAMES or frame.opening or frame.marker or frame.cut:
+            self._see_unusual(frame)
+            return
+        self.stations.move_to_end(frame.station)
+        self.frames += 1
+        self.senders.add(frame.sender)
+        self.timed = self.timed or frame.ts is not None
+        talk.see(frame)
+
+    def _see_unusual(self, frame: Frame) -> None:
+        """A station's first frames, and those that bring news about the link or the log."""
         name, opening = frame.station, frame.opening
         if name not in self.stations or (opening and self.stations[name] is None):
             self._admit(name)

@@ -1,5 +1,6 @@
 """Sampled values: their form, their plausibility, and whether they follow the configuration."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from chargeproof.model.requirement import shall, should
@@ -68,6 +69,9 @@ class Metering(Check):
     def prepare(self) -> None:
         self.sound: list[Channel] = []
         """The last labels that were found in order. They rarely change, and checking them again is slow."""
+        self.ranges: Sequence[tuple[Quantity, float, float]] = ()
+        self.registers: Sequence[Channel] = ()
+        """These two are of the sample in hand."""
 
     def _settings(self) -> tuple[str | None, ...]:
         return tuple(self.station.settings.get(name) for name in _SETTINGS)
@@ -119,20 +123,26 @@ class Metering(Check):
         for channel, text in sample.not_numbers:
             name = channel.quantity.measurand[:60]
             self.require(NUMBER, False, call, f"{name} is {show(text, 60)}", name)
-        if sample.channels != self.sound:
-            misfits = [channel for channel in sample.channels if not channel.unit_fits and not channel.signed]
-            for channel in misfits if call.valid else ():
-                name = channel.quantity.measurand
-                self.require(UNIT, False, call, f"{name} has the unit {channel.unit}", name)
-            if not misfits:
-                self.sound = sample.channels
-        for quantity, value in sample.values.items():
-            if (limits := _RANGES.get(quantity[0])) and not limits[0] <= value <= limits[1]:
+        if sample.channels is not self.sound:
+            self._judge_labels(call, sample.channels)
+        get = sample.values.get
+        for quantity, least, most in self.ranges:
+            if not least <= (value := get(quantity, least)) <= most:
                 self.require(RANGE, False, call, f"{quantity[0]} is {value:g}", quantity[0])
 
+    def _judge_labels(self, call: Message, channels: list[Channel]) -> None:
+        misfits = [channel for channel in channels if not channel.unit_fits and not channel.signed]
+        for channel in misfits if call.valid else ():
+            name = channel.quantity.measurand
+            self.require(UNIT, False, call, f"{name} has the unit {channel.unit}", name)
+        self.sound = [] if misfits else channels
+        quantities = dict.fromkeys(channel.quantity for channel in channels)
+        self.ranges = [(q, *_RANGES[q.measurand]) for q in quantities if q.measurand in _RANGES]
+        self.registers = [channel for channel in channels if channel.is_register]
+
     def _judge_registers(self, call: Message, sample: Sample, ts: float, readings: _Readings) -> None:
-        for channel in sample.channels:
-            if channel.is_register and (value := sample.values.get(channel.quantity)) is not None:
+        for channel in self.registers:
+            if (value := sample.values.get(channel.quantity)) is not None:
                 # Aligned readings may bear the start of their interval, so each context has its own order.
                 key = (channel.quantity, channel.context)
                 before = readings.registers.get(key)

@@ -42,7 +42,7 @@ _QUEUED = ("MeterValues", "StartTransaction", "StopTransaction")
 class Transactions(Check):
     def prepare(self) -> None:
         self.default_location = self.talk.options.get("default_location", "Outlet")
-        self.labels: Labels = {}
+        self.labels: list[Labels] = []
         self.refusal: tuple[str, Message] | None = None
         self.confirmed_stop: Message | None = None
         self.failed: tuple[Message, int] | None = None
