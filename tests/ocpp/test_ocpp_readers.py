@@ -208,10 +208,11 @@ def test_a_folder_may_hold_other_files_but_needs_a_log(tmp_path):
     assert (code, [(i["records"], i["skipped"]) for i in result["inputs"]]) == (0, [(len(FRAMES), 1), (0, 1)])
 
 
-@pytest.mark.parametrize("name", sorted({*profile_names(), "nonsense"} - {"ocpp16", "tb"}))
+NOT_OCPP = [name for name in profile_names() if "OCPPJ.4.1" not in load_profile(name).requirements]
+
+
+@pytest.mark.parametrize("name", [*NOT_OCPP, "nonsense"])
 def test_other_profiles_are_refused(name):
-    if name in profile_names() and "OCPPJ.4.1" in load_profile(name).requirements:
-        pytest.skip("it extends OCPP")
     with pytest.raises(BadInput, match="not a profile for OCPP"):
         check_logs([], name)
 

@@ -11,7 +11,8 @@ from chargeproof.protocols.ocpp16.judge import all_rules
 from chargeproof.simulators.central_system.faults.catalogue import CATALOGUE
 
 _CAN_BLAME_IT = (
-    "frame.* action.* id.* call.* answer.* error.* payload.schema handshake.selection handshake.websocket "
+    "frame.json frame.limit frame.type frame.shape action.* id.* call.* answer.* error.* payload.schema "
+    "handshake.selection handshake.websocket "
     "boot.central-system-waits boot.remote-while-pending clock.served transaction.id-not-unique "
     "trigger.boot-when-accepted remote-start.connector data-transfer.stray-data local-list.bad-update "
     "profile.place profile.form profile.transaction-id profile.remote-start-form tb.status-understood"

@@ -127,5 +127,5 @@ def certify(path: Path) -> Result:
     period = f"{first} to {end - timedelta(days=1)}"
     merged.unit = {"Contractor": contract.contractor, "Lot": str(contract.lot), "Period": period}
     if merged.verdict == "fail":
-        merged.consequence = "The half-year cannot be certified for payment (sections 2 and 4 of the tender)."
+        merged.consequence = "The half-year does not qualify for payment (sections 2 and 4 of the tender)."
     return merged
