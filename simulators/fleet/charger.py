@@ -120,6 +120,8 @@ class LightCharger(Link):
             self.transaction = charge.id = answer.payload["transactionId"]
             refused = answer.payload["idTagInfo"]["status"] != "Accepted"
             self.depot.tally.events["tags refused"] += refused
+            if not refused and charge.id > 0:
+                self.depot.tally.transactions.append((charge.id, self.station))
             if refused and not regardless and outlet.charge is charge:
                 self.stop_charge(outlet, "DeAuthorized")
 

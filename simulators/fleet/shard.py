@@ -115,6 +115,7 @@ class Shard:
             latencies=dict(tally.latencies),
             errors=[(*key, count) for key, count in tally.errors.items()],
             events=tally.events,
+            transactions=tally.transactions,
             connected=depot.connected,
             cpu=cpu - self._effort[0],
             busy=busy - self._effort[1],

@@ -44,6 +44,7 @@ class Tally:
         self.latencies: defaultdict[str, defaultdict[int, int]] = defaultdict(lambda: defaultdict(int))
         self.errors: Counter[tuple[str, str]] = Counter()
         self.events: Counter[str] = Counter()
+        self.transactions: list[tuple[int, str]] = []
 
     def error(self, action: str, cause: str, count: int = 1) -> None:
         """The other side words some causes, and could invent a new one each time."""
@@ -64,6 +65,8 @@ class Report(BaseModel):
     latencies: dict[str, dict[int, int]] = {}
     errors: list[tuple[str, str, int]] = []
     events: dict[str, int] = {}
+    transactions: list[tuple[int, str]] = []
+    """The ids of accepted transactions, each with its charger."""
     connected: int = 0
     cpu: float = 0
     busy: float = 0

@@ -99,6 +99,24 @@ def test_commands_are_obeyed_as_the_rules_demand():
     assert (judged_in_full(log), totals.errors, len(calls(log, "BootNotification"))) == ([], 0, 2)
 
 
+@pytest.mark.parametrize(
+    ("status", "expected"), [("Accepted", [("transaction.id-not-unique", 2)]), ("Invalid", [])]
+)
+def test_one_transaction_id_for_three_chargers_warns_unless_their_tags_were_refused(status, expected):
+    async def same_id(socket, action, message_id):
+        if action == "StartTransaction":
+            await socket.say(3, message_id, {"transactionId": 7, "idTagInfo": {"status": status}})
+        return action == "StartTransaction"
+
+    def all_started(totals, _):
+        return totals.latencies("StartTransaction").total() == 3
+
+    result = conclude(served(same_id, all_started, chargers=3)[0])
+
+    assert [(f.rule, f.count) for f in result.findings if f.party == "cs"] == expected
+    assert result.verdict == "pass"
+
+
 def test_a_stall_counts_for_every_reading_that_fell_due_in_it():
     async def stall(socket, action, message_id):
         if action == "MeterValues" and socket.calls[action] == 1:

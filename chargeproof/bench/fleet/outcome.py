@@ -30,6 +30,7 @@ def judge_run(
     """`result` already has a problem if the run was stopped."""
     log, events, stopped = Findings(profile), totals.tally.events, bool(result.problems)
     log.witnessed |= totals.exercised
+    totals.transaction_ids.report_to(log)
     result.problems += sorted(totals.problems)
     missing = _state_losses(result, totals, names, lost)
     if not (stopped or lost):

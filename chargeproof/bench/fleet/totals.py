@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from math import ceil
 
+from chargeproof.bench.fleet.transaction_ids import TransactionIds
 from chargeproof.model.finding import Finding
 from chargeproof.simulators.fleet.order import Order
 from chargeproof.simulators.fleet.shard import REPORT_SECONDS
@@ -63,6 +64,7 @@ class Totals:
         self.exercised: set[str] = set()
         self.played: set[int] = set()
         self.problems: set[str] = set()
+        self.transaction_ids = TransactionIds()
         self._findings: defaultdict[str, dict[int, Finding]] = defaultdict(dict)
 
     def add(self, report: Report) -> None:
@@ -80,6 +82,8 @@ class Totals:
         self.exercised.update(report.exercised)
         self.played.update(report.played)
         self.problems.update(report.problems)
+        for transaction, station in report.transactions:
+            self.transaction_ids.given(transaction, station)
         for key, finding in report.findings.items():
             self._findings[key][report.shard] = finding
         if report.state == "running":
