@@ -2,6 +2,7 @@
 
 from collections import Counter
 from contextlib import suppress
+from itertools import groupby
 from pathlib import Path
 
 from rich.console import Console
@@ -119,6 +120,8 @@ class Terminal:
                     and not (result.partial and row.outcome == "not-run")
                 ):
                     self._print(f"{row.id:<{width}}", (f"{row.outcome:<15}", _STYLES[row.outcome]), row.title)
+        elif self.brief:
+            self._numbered_requirements(result)
         for entry in result.inspection:
             if entry.outcome == "failed" or (entry.outcome == "not-run" and entry.value):
                 self._print(
@@ -131,6 +134,13 @@ class Terminal:
         for reason, count in reasons.most_common(8):
             if reason not in result.problems:
                 self._print((f"{counted(count, 'case')} not run: ", "magenta"), reason)
+
+    def _numbered_requirements(self, result: Result) -> None:
+        """TB's list is what users look for first, so a brief verdict still sums it up."""
+        rows = [row for row in result.requirements if row.id.startswith("RT.")]
+        for outcome, group in groupby(rows, lambda row: row.outcome):
+            first, *others = (row.id for row in group)
+            self._print(f"{first} to {others[-1]}: " if others else f"{first}: ", (outcome, _STYLES[outcome]))
 
     def _more(self, hidden: int, noun: str) -> None:
         if hidden > 0:

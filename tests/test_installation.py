@@ -40,9 +40,11 @@ def test_installed_demo_passes_rt_1_to_18(source, tmp_path):
     installed = {"cwd": empty, "env": os.environ | {"PYTHONPATH": str(site)}}
 
     where = run(sys.executable, "-c", "import chargeproof.reports as r; print(r.__file__)", **installed)
-    result = json.loads(run(sys.executable, "-m", "chargeproof", "demo", "--json", **installed))
+    shown = run(sys.executable, "-m", "chargeproof", "demo", **installed)
+    result = json.loads((empty / "results/result.json").read_bytes())
 
     assert where.startswith(str(site))
+    assert "RT.1 to RT.18: passed" in shown
     assert {path.name for path in site.iterdir() if not path.name.endswith(".dist-info")} <= {
         "chargeproof",
         "bin",
