@@ -57,6 +57,17 @@ def test_every_key_of_a_new_bench_file_is_real(suite):
     assert set(tomllib.loads(re.sub(r"(?m)^#(?=\w)", "", text))) == set(suite.settings.model_fields)
 
 
+@pytest.mark.parametrize("command", ["check signed a --invoice loop", "check ocpp a --out loop"])
+def test_link_that_leads_to_itself_is_named(command, tmp_path):
+    (tmp_path / "a").write_text("text")
+    (tmp_path / "loop").symlink_to("loop")
+
+    done = chargeproof(*command.split(), cwd=tmp_path)
+
+    assert "loop: " in done.stdout + done.stderr
+    assert "Traceback" not in done.stderr
+
+
 def test_init_never_overwrites(tmp_path):
     assert chargeproof("init", "charger", cwd=tmp_path).returncode == 0
     (tmp_path / "bench.toml").write_text("# mine")

@@ -1,5 +1,6 @@
 """Expands what users name on the command line into files."""
 
+import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
@@ -18,11 +19,16 @@ def is_paperwork(file: Path) -> bool:
     return bool(_PAPERWORK.fullmatch(file.name))
 
 
+def real(path: Path) -> Path:
+    """Like `Path.resolve`, but a link that leads to itself is left for its reader to refuse."""
+    return Path(os.path.realpath(path))
+
+
 def expand(paths: Iterable[Path], leaving_out: Path | None = None) -> list[Path]:
     """Files as given, and folders at any depth without hidden files or the folder `leaving_out`. Each comes
     once.
     """
-    unwanted = leaving_out.resolve() if leaving_out else None
+    unwanted = real(leaving_out) if leaving_out else None
     found: list[Path] = []
     for path in paths:
         if path.is_dir():
@@ -30,9 +36,7 @@ def expand(paths: Iterable[Path], leaving_out: Path | None = None) -> list[Path]
                 file
                 for file in path.rglob("*")
                 if file.is_file() and not any(part.startswith(".") for part in file.relative_to(path).parts)
-                if not (
-                    unwanted and path.resolve() in unwanted.parents and unwanted in file.resolve().parents
-                )
+                if not (unwanted and real(path) in unwanted.parents and unwanted in real(file).parents)
             )
             if not inside:
                 raise BadInput(f"{path} holds no files.")

@@ -8,6 +8,7 @@ import typer
 from chargeproof.cli.common import DEFAULT_OUT, AsJson, Out, app, run_check, show_and_exit, split
 from chargeproof.cli.protocols.scenario import Authority, Password, Seed, TimeScale
 from chargeproof.cli.protocols.signed import Register
+from chargeproof.inputs.paths import real
 from chargeproof.model.errors import BadInput
 
 if TYPE_CHECKING:
@@ -85,10 +86,10 @@ def follow(
         raise BadInput("--fault, --url, --ca, --seed and --time-scale need --scenario.")
     keys = gather_keys(key or (), register)
     # These may lie in the same folder as the evidence.
-    others = {path.resolve() for path in (ties, register) if path}
+    others = {real(path) for path in (ties, register) if path}
 
     def judge(files: list[Path]) -> "Result":
-        evidence = [file for file in files if file.resolve() not in others]
+        evidence = [file for file in files if real(file) not in others]
         return _told(follow_files(evidence, stated, keys, named=paths), as_json)
 
     run_check(paths or [], out, as_json, judge)

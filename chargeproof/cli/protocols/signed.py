@@ -20,6 +20,7 @@ from chargeproof.cli.common import (
     sim,
     split,
 )
+from chargeproof.inputs.paths import real
 from chargeproof.model.errors import BadInput
 
 Register = Annotated[Path | None, typer.Option(metavar="FILE", help="A key register, as CSV or JSON.")]
@@ -59,13 +60,13 @@ def check_signed(
         read_notes(notes) if notes else None,
     )
     # These may lie in the same folder as the packets.
-    others = {path.resolve() for path in (register, notes, *(invoice or ())) if path}
+    others = {real(path) for path in (register, notes, *(invoice or ())) if path}
     run_check(
         paths,
         out,
         as_json,
         lambda files: check_signed(
-            [f for f in files if f.resolve() not in others], keys, invoice or (), prices, noted
+            [f for f in files if real(f) not in others], keys, invoice or (), prices, noted
         ),
     )
 
