@@ -131,7 +131,7 @@ async def test_invalid_payload_is_answered(station: Station) -> None:
     await station.still_served()
 
 
-@case("cs.call.unreadable", covers=["OCPPJ.4.1"])
+@case("cs.call.unreadable", covers=["OCPPJ.4.1"], order=1)
 async def test_unreadable_frames_do_no_harm(station: Station) -> None:
     """After text that is not JSON, an unknown message type or an answer to nothing, the station is served.
 

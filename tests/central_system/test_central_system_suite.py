@@ -48,6 +48,14 @@ def test_tb_requirements_each_get_a_verdict(tmp_path):
     assert verdicts == {f"RT.{number}": "passed" for number in range(1, 19)}
 
 
+@pytest.mark.parametrize("fault", ["cs-not-json", "cs-stray-answer"])
+def test_noise_beside_an_answer_does_not_fail_the_cases_that_need_that_answer(fault, tmp_path):
+    result = simulate(tmp_path, faults=[fault], only=["cs.heartbeat.time", "cs.reset"])
+
+    assert {case.outcome for case in result.cases} == {"passed"}
+    assert result.verdict == "fail"
+
+
 def test_without_an_operator_the_rest_runs(tmp_path):
     result = simulate(tmp_path, actions="none", examples=1)
 

@@ -200,6 +200,13 @@ def test_tb_rule_is_tripped_only_under_its_profile(rules):
     assert judged(frames) == []
 
 
+@pytest.mark.parametrize(("noise", "rule"), [("OK", "frame.json"), ([3, "other", {}], "answer.unpaired")])
+def test_the_true_answer_after_a_broken_frame_is_still_judged(noise, rule):
+    frames = frames_of(around(cs("ClearCache", "Perhaps"), Raw("cp", noise)))
+
+    assert [finding.rule for finding in judged(frames)] == [rule, "payload.schema"]
+
+
 def test_every_rule_has_a_conversation():
     covered = {rule for table in (*TABLES.values(), UNDER_TB) for rules in table for rule in rules.split()}
     # Signed values need real keys, so tests/signed has theirs.

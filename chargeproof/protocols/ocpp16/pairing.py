@@ -34,7 +34,7 @@ _CALL_START = re.compile(r"\s*\[\s*2\s*,")
 class Side:
     """The calls that one party has made."""
 
-    __slots__ = ("calls", "given_up", "ids", "link", "older_ids", "open", "overtaken", "unread")
+    __slots__ = ("calls", "doubted", "given_up", "ids", "link", "older_ids", "open", "overtaken", "unread")
 
     def __init__(self) -> None:
         self.open: dict[str, Message] = {}
@@ -48,6 +48,8 @@ class Side:
         """Frames of this party that could not be read, each of which may still be answered."""
         self.given_up: tuple[str, ...] = ()
         """Ids of calls that are no longer awaited, but may yet be answered."""
+        self.doubted: tuple[Message, ...] = ()
+        """Calls that a broken frame seemed to answer. A true answer is still paired with them."""
 
 
 class Pairing:
@@ -62,7 +64,7 @@ class Pairing:
         for side in self.sides.values():
             side.link += 1
             side.open.clear()
-            side.unread = 0
+            side.unread, side.doubted = 0, ()
             side.overtaken.clear()
             side.calls = 0
 
@@ -74,6 +76,7 @@ class Pairing:
             self._forget_all(other)
 
     def _forget_all(self, side: Side) -> None:
+        side.doubted = (*side.doubted, *side.open.values())[-MAX_OPEN_CALLS:]
         for call in list(side.open.values()):
             self._forget(side, call)
 
@@ -144,6 +147,9 @@ class Pairing:
         frame = answer.frame
         side = self.sides[OTHER_SIDE[frame.sender]]
         call = side.open.pop(answer.id, None)
+        if side.doubted:
+            call = call or next((one for one in reversed(side.doubted) if one.id == answer.id), None)
+            side.doubted = tuple(one for one in side.doubted if one.id != answer.id)
         if side.open:
             self._expire(frame)
         if call is None:
