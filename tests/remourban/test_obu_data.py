@@ -6,6 +6,7 @@ from itertools import pairwise
 import jsonschema_rs
 import pytest
 
+from chargeproof.bench.session import run_suite
 from chargeproof.inputs.obu.check import judge_exports
 from chargeproof.inputs.obu.trips import Trip, read_trip
 from chargeproof.model.errors import BadInput
@@ -78,6 +79,13 @@ def test_tours_add_up_across_midnight(every, tmp_path):
     assert 0.08 < track[-1].balance_kwh / (track[-1].odometer_km - 12_000) < 0.2
     assert findings_on(track, tmp_path) == []
     assert all(value is not None for name, value in track[-1] if name != "event")
+
+
+def test_a_wrong_field_is_not_blamed_on_the_commands(tmp_path):
+    result = run_suite("obu-unit", {"simulate": True, "faults": ["obu-unit-heading"]}, tmp_path)
+
+    assert {finding.rule for finding in result.findings} == {"obu.fields"}
+    assert "obu.fields" in next(case.reason for case in result.cases if case.id == "obu.unit.locate")
 
 
 def test_the_published_schema_is_the_models():

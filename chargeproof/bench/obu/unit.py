@@ -12,6 +12,7 @@ from pydantic import ValidationError
 
 from chargeproof.bench.actions import Action, SimulatorDriver
 from chargeproof.bench.bench import Bench, Rig
+from chargeproof.bench.cases import Case
 from chargeproof.bench.expect import preparing, require
 from chargeproof.bench.settings import File, HostAndPort, Secret, Settings, reveal, setting
 from chargeproof.inputs.text import read_bytes
@@ -53,7 +54,7 @@ class UnitRig(Rig[UnitSettings]):
         """In the order in which they came, without repeats."""
         self._dropped: list[object] = []
         self.link: Literal["up", "down", "no-receipt"] = "up"
-        self.uploads = 0
+        self.uploads = self._refused = 0
         self._faulty: list[tuple[int, str]] = []
         self._judge = rules.Judge(bench.findings, bench.journal.path.name, self.party)
         self._unjudged: list[tuple[Report, int]] = []
@@ -76,6 +77,9 @@ class UnitRig(Rig[UnitSettings]):
         if not await self.centre.changes.until(lambda: self.uploads, 4 * settings.timeout):
             self.judge_fields()
             raise CouldNotTest(f"No unit reported to {url} within {4 * settings.timeout:g} s.")
+
+    async def before(self, case: Case) -> None:
+        self._refused = 0
 
     def _note(self, report: Report) -> None:
         self.reports.append(report)
@@ -104,6 +108,7 @@ class UnitRig(Rig[UnitSettings]):
             return web.Response(status=503)
         self.uploads += 1
         receipt = self.centre.receive(upload)
+        self._refused += len(receipt.refused)
         self._faulty += [(line, why) for why in receipt.refused.values()]
         journal.record("centre", self.vehicle, text := receipt.model_dump_json())
         return web.json_response(text=text)
@@ -153,6 +158,9 @@ class UnitRig(Rig[UnitSettings]):
 
         seconds += self.settings.timeout
         await self.centre.changes.until(lambda: len(found()) >= count, seconds)
+        if len(found()) < count and self._refused:
+            self.judge_fields()
+            raise CouldNotTest(f"Could not see {what}: the unit's reports break the rule {rules.FIELDS.id}.")
         require(len(found()) >= count, f"{what} within {seconds:g} s", f"{len(found())} such reports")
         return found()
 
