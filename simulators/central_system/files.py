@@ -142,6 +142,12 @@ class _Ftp(aioftp.Server):
         async with disk.open(path, "wb") as file:
             await file.write(content)
 
+    async def parse_command(self, *arguments: Any, **options: Any) -> tuple[str, str]:
+        # aioftp drops this task's error when a client quits and hangs up, and asyncio would print it.
+        if task := asyncio.current_task():
+            task.add_done_callback(lambda done: done.cancelled() or done.exception())
+        return await super().parse_command(*arguments, **options)
+
     async def retr(self, connection: aioftp.Connection, rest: str | PurePosixPath) -> bool:
         name = self.get_paths(connection, rest)[1].name
         carry_on = await super().retr(connection, rest)
