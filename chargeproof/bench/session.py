@@ -225,7 +225,7 @@ class Session:
         self._restoring = True
         expect.mismatches.set([])
         try:
-            await self._interruptible(self.bench.undo.run())
+            await self._interruptible(self.bench.undo.run(last_chance=self._done == len(self.plan.selected)))
         except CouldNotTest:
             self.bench.undo.abandon()
         except Exception as error:

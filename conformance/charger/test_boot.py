@@ -33,7 +33,8 @@ async def test_statuses_follow_an_accepted_boot(charger: Charger) -> None:
     await charger.statuses_after(boot, patient=True)
 
 
-@case("boot.rejected", covers=["OCPP.4.2"], octt=["TC_001_CS"])
+# Late, because a charger that fails it may be deaf until it is switched off and on.
+@case("boot.rejected", covers=["OCPP.4.2"], octt=["TC_001_CS"], order=7)
 async def test_rejected_charger_waits_and_boots_again(charger: Charger) -> None:
     """A Rejected charger keeps silent for the interval, boots again, and then follows the accepted
     interval.

@@ -143,6 +143,36 @@ def test_one_failure_does_not_cascade(run):
     assert [row.id for row in result.requirements if row.outcome == "failed"] == ["RT.9", "RT.17"]
 
 
+@pytest.mark.parametrize(
+    ("fault", "cases", "failed"),
+    [
+        ("never-boots-again", ["boot.pending", "boot.rejected", "firmware.broken"], 2),
+        ("operative-after-restart", ["availability.connector", "stop.local"], 1),
+        ("silently-inoperative", ["availability.scheduled", "stop.local"], 1),
+        ("connector-zero-charging", ["stop.local"], 0),
+    ],
+)
+def test_a_charger_that_a_case_has_stranded_is_brought_back(run, fault, cases, failed):
+    result, charger = run(profile="ocpp16", allow=["all"], faults=[fault], only=cases)
+
+    assert [outcomes(result.cases)[case] for case in cases] == ["failed"] * failed + ["passed"]
+    assert charger.uplink.registration == "Accepted"
+    assert {connector.status() for connector in charger.connectors.values()} == {"Available"}
+
+
+def test_power_is_not_cut_unasked_to_bring_a_charger_back(run):
+    result, _ = run(faults=["never-boots-again"], only=["boot.rejected"])
+
+    assert [text for text in result.not_restored if "Switch the charger off and on" in text]
+
+
+def test_what_cannot_be_put_back_is_listed_and_does_not_hold_up_every_case(run, tmp_path):
+    result, _ = run(tools.only_says("ChangeAvailability", "Accepted", type="Operative"), profile="ocpp16")
+
+    assert [text for text in result.not_restored if "still Unavailable" in text]
+    assert sent(tmp_path).count("ChangeAvailability") < len(result.cases) / 4
+
+
 def test_a_wrongly_accepted_remote_start_has_lapsed_when_its_case_ends(run):
     tried = []
 

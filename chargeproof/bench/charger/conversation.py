@@ -37,7 +37,7 @@ class Conversation:
         self.granted: int | None = None
         """The line of a remote start that was accepted, until its connector has been vacated."""
         self.silences = 0
-        self.gone = False
+        self.gone = self.stranded = False
 
     def stimulate(self) -> None:
         self.mark = self.bench.journal.lines
@@ -71,11 +71,19 @@ class Conversation:
             for n, running in known.running.items()
             if known.status(n) in (None, "Preparing") and not running.may_be_lost
         }
-        busy = ({n for n in known.statuses if known.status(n) in BUSY} | starting) - self.occupied
+        busy = ({n for n in known.statuses if self._shows_a_charge(n)} | starting) - self.occupied
         if busy:
             raise CouldNotTest(
                 f"Connector {min(busy)} has a charge that this run did not start, and must not disturb."
             )
+
+    def _shows_a_charge(self, connector: int) -> bool:
+        known = self.wire.known
+        if known.status(connector) not in BUSY or (connector == 0 and len(known.statuses) > 1):
+            return False
+        # A stop that came after the status shows that the status is stale.
+        stops = [t.stop.frame.line for t in known.ended if t.connector == connector and t.stop]
+        return connector in known.running or max(stops, default=0) < known.statuses[connector].frame.line
 
     async def attempt(self, action: str, /, *, provoked: bool = False, **payload: Any) -> Seen:
         """The answer, which may be a CALLERROR. `provoked` marks a request that is wrong on purpose."""

@@ -1,9 +1,10 @@
 """The charger under test, as cases see it."""
 
 from collections.abc import AsyncIterator, Iterable
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from typing import Any
 
+from chargeproof.bench.charger.actions import POWER_CYCLE
 from chargeproof.bench.charger.configuration import Keys
 from chargeproof.bench.charger.conversation import Conversation
 from chargeproof.bench.charger.wire import Wire
@@ -16,6 +17,7 @@ from chargeproof.protocols.ocpp16.station import MAX_CONNECTORS
 from chargeproof.simulators.central_system.backend import Script
 
 _RESTARTING = "the charger's registration"
+_LONGEST_BOOT_INTERVAL = 20
 
 
 class Charger(Conversation):
@@ -23,6 +25,7 @@ class Charger(Conversation):
         super().__init__(wire)
         self.keys = Keys(self, self.reset)
         self.options = wire.judge.options
+        self._restarted_in_vain = False
 
     def declares(self, feature: str) -> bool:
         if feature == "Security":
@@ -94,16 +97,32 @@ class Charger(Conversation):
 
     def expect_restart(self) -> None:
         """Call it before a restart, so that the next case does not begin in the middle of it."""
+        self.bench.undo.push(_RESTARTING, self._have_accepted, {})
 
-        async def restore() -> None:
-            await self.link()
-            known = self.wire.known
-            if not await self.wire.changes.until(
-                lambda: known.registration in (None, "Accepted"), self.settings.reboot
-            ):
-                raise Failed("a new BootNotification", "none")
+    async def is_accepted(self, within: float) -> bool:
+        known = self.wire.known
+        return bool(await self.wire.changes.until(lambda: known.registration in (None, "Accepted"), within))
 
-        self.bench.undo.push(_RESTARTING, restore, {})
+    async def _have_accepted(self) -> None:
+        """Some chargers never boot again once refused. They would stay out of service until restarted."""
+        await self.link()
+        if await self.is_accepted(within=3 * self.settings.timeout + _LONGEST_BOOT_INTERVAL):
+            return
+        self.bench.tell("The charger does not boot again by itself. Restarting it.")
+        with suppress(Failed):
+            answer = await self.attempt("Reset", provoked=True, type="Soft")
+            if answer.has(status="Accepted") and await self.is_accepted(within=self.settings.reboot):
+                return
+        self.stimulate()
+        await (await self.link()).close()
+        await self.link()
+        if not await self.sees("BootNotification"):
+            if not {"power-cut", "all"} & set(self.settings.allow):
+                raise Failed("a new BootNotification", "none. Switch the charger off and on")
+            await self.bench.act(
+                POWER_CYCLE, lambda: self.sees("BootNotification", within=self.settings.reboot)
+            )
+        await self.statuses_after(await self.boots())
 
     async def boots(self, after: Seen | int | None = None) -> Seen:
         try:
@@ -135,12 +154,10 @@ class Charger(Conversation):
             await self.command("ChangeAvailability", connectorId=number, type="Operative")
             for n in out_of_service:
                 await self.command("ChangeAvailability", connectorId=n, type="Inoperative")
-            await self.wire.changes.until(
-                lambda: all(self.status(n) != "Unavailable" for n in idle), self.settings.timeout
-            )
+            await self._see_in_service(idle)
 
         if not idle:
-            raise CouldNotTest(f"Connector {number} is out of service, and not by this run's doing.")
+            raise CouldNotTest(f"Connector {number} is out of service already.")
         self.spare_other_charges()
         self.bench.undo.push(
             f"the availability of connector {number}",
@@ -148,6 +165,24 @@ class Charger(Conversation):
             {"call": "ChangeAvailability", "payload": {"connectorId": number, "type": "Operative"}},
         )
         return await self.call("ChangeAvailability", connectorId=number, type="Inoperative")
+
+    async def _see_in_service(self, connectors: list[int]) -> None:
+        """Some chargers accept Operative, and show it only when asked or after a restart."""
+
+        def back() -> bool:
+            return all(self.status(number) != "Unavailable" for number in connectors)
+
+        if await self.wire.changes.until(back, self.settings.timeout):
+            return
+        await self.trigger("StatusNotification")
+        if await self.wire.changes.until(back, self.settings.quiet):
+            return
+        if not self._restarted_in_vain:
+            self.bench.tell("A connector has not come back into service. Restarting the charger.")
+            await self.reset()
+            self._restarted_in_vain = not await self.wire.changes.until(back, self.settings.timeout)
+        if not back():
+            raise Failed("the connector is back in service", "it is still Unavailable")
 
     @asynccontextmanager
     async def offline(self) -> AsyncIterator[None]:

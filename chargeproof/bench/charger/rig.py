@@ -177,11 +177,10 @@ class ChargerRig(Rig[ChargerSettings]):
             await link.close()
             await charger.link()
         with preparing("have the charger accepted"):
-            known = self.wire.known
-            if not await self.wire.changes.until(
-                lambda: known.registration in (None, "Accepted"), self.settings.timeout
-            ):
-                raise Failed("an accepted boot", f"it is still {known.registration}")
+            # Once it has been waited for in vain, no other case waits again.
+            charger.stranded = not await charger.is_accepted(0 if charger.stranded else self.settings.timeout)
+            if charger.stranded:
+                raise Failed("an accepted boot", f"it is still {self.wire.known.registration}")
 
     def unit(self) -> dict[str, str]:
         self._note_identity()

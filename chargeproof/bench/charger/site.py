@@ -154,7 +154,7 @@ class Site:
     async def connect(self, connector: int | None = None) -> None:
         number = connector or self.charger.connector
         out_of_service = ("Unavailable", "Faulted")
-        if not self.bench.undo.pending() and not await self.charger.wire.changes.until(
+        if not self.bench.undo.case_has_changed_something() and not await self.charger.wire.changes.until(
             lambda: self.charger.status(number) not in out_of_service, self.settings.quiet
         ):
             raise CouldNotTest(

@@ -188,6 +188,12 @@ add(
     stubs("uplink", "boot_delay", 1),
 )
 add(
+    "never-boots-again",
+    "Does not boot again when it is not accepted.",
+    "boot.rejected boot.pending",
+    stubs("uplink", "boot_delay", 10**6),
+)
+add(
     "slow-heartbeat",
     "Sends heartbeats every 15 s, whatever the interval.",
     "heartbeat.interval",

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 
+from chargeproof.protocols.ocpp16.frames import Payload
 from chargeproof.simulators.charger.faults.tools import (
     Bend,
     all_of,
+    handles,
     misreports,
     never_sends,
     omits,
@@ -266,6 +268,21 @@ add(
     "reservation.cancel reservation.cancel-unknown",
     only_says("CancelReservation", "Accepted"),
 )
+
+
+@CATALOGUE.define("operative-after-restart", "availability.connector")
+def _operative_after_restart(charger: SimulatedCharger) -> None:
+    """Accepts Operative, and obeys it only at its next restart."""
+    waiting: list[Callable[[], Payload]] = []
+
+    def put_off(sound: Callable[[Payload], Payload], request: Payload) -> Payload:
+        if request["type"] != "Operative":
+            return sound(request)
+        waiting.append(lambda: charger.commands.ChangeAvailability(request))
+        return {"status": "Accepted"}
+
+    handles("ChangeAvailability", put_off)(charger)
+    on_power_up(lambda _: [waiting.pop(0)() for _ in list(waiting)])(charger)
 
 
 @CATALOGUE.define("loses-offline-readings", "offline.readings")
