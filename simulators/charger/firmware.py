@@ -79,7 +79,7 @@ class Firmware:
         match = _IMAGE.match(content)
         return match[1].decode() if match else None
 
-    async def install(self, content: bytes, action: str, **extra: object) -> None:
+    async def install(self, content: bytes, action: str, **extra: object) -> bool:
         charger = self.charger
         self.installing = True
         charger.refresh()
@@ -92,6 +92,7 @@ class Firmware:
             self.notify(action, "InstallationFailed", **extra)
             self.installing = False
             charger.refresh()
+        return bool(version)
 
     def GetDiagnostics(self, request: Payload) -> Payload:
         name = f"diagnostics-{int(self.charger.time())}.log"

@@ -224,6 +224,5 @@ class Security:
             return
         firmware.notify(SIGNED, "SignatureVerified", requestId=number)
         await asyncio.sleep(firmware.seconds_until(image.get("installDateTime", image["retrieveDateTime"])))
-        await firmware.install(content, SIGNED, requestId=number)
-        if firmware.after_boot:
+        if await firmware.install(content, SIGNED, requestId=number):
             self.event("FirmwareUpdated")

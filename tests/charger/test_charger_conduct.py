@@ -160,6 +160,14 @@ def test_a_charger_that_a_case_has_stranded_is_brought_back(run, fault, cases, f
     assert {connector.status() for connector in charger.connectors.values()} == {"Available"}
 
 
+def test_signed_firmware_may_be_reported_installed_before_the_reboot(run):
+    settings = {"profile": "ocpp16", "security_profile": 1, "allow": ["firmware"]}
+
+    result, _ = run(faults=["installed-before-reboot"], only=["signed-firmware.install"], **settings)
+
+    assert outcomes(result.cases) == {"signed-firmware.install": "passed"}
+
+
 def test_power_is_not_cut_unasked_to_bring_a_charger_back(run):
     result, _ = run(faults=["never-boots-again"], only=["boot.rejected"])
 
