@@ -10,7 +10,7 @@ from chargeproof.bench.session import run_suite
 from chargeproof.reports.output import write_reports
 from chargeproof.simulators.charger.faults import tools
 from chargeproof.simulators.charger.site import Site
-from chargeproof.simulators.faults import fix
+from chargeproof.simulators.faults import fix, replace
 
 
 @pytest.fixture
@@ -158,6 +158,37 @@ def test_a_charger_that_a_case_has_stranded_is_brought_back(run, fault, cases, f
     assert [outcomes(result.cases)[case] for case in cases] == ["failed"] * failed + ["passed"]
     assert charger.uplink.registration == "Accepted"
     assert {connector.status() for connector in charger.connectors.values()} == {"Available"}
+
+
+def test_a_charge_that_a_card_alone_has_started_is_ended(run):
+    def with_a_car(charger):
+        tools.before("connectors", "identify", lambda *_: Site(charger).connect_vehicle())(charger)
+
+    settings = {"profile": "ocpp16", "identification": "card"}
+    result, charger = run(with_a_car, only=["start.no-vehicle"], **settings)
+
+    assert outcomes(result.cases) == {"start.no-vehicle": "failed"}
+    assert charger.connectors[1].charge is None
+
+
+def test_after_a_crash_the_next_case_waits_for_the_boot(run):
+    def crashes(charger):
+        async def boot_late(sound, link):
+            await asyncio.sleep(1)
+            await sound(link)
+
+        def answer(sound, call):
+            if call.action == "ClearCache":
+                charger.restart("Reboot")
+                return None
+            return sound(call) if charger.uplink.registration == "Accepted" else None
+
+        replace(charger, "answer", answer)
+        replace(charger.outbox, "deliver", boot_late)
+
+    result, _ = run(crashes, profile="ocpp16", only=["cache.clear", "link.fragments"])
+
+    assert outcomes(result.cases) == {"cache.clear": "failed", "link.fragments": "passed"}
 
 
 def test_signed_firmware_may_be_reported_installed_before_the_reboot(run):

@@ -23,6 +23,7 @@ _DISTURBING = (
     "SignedUpdateFirmware",
 )
 SILENCES_BEFORE_GIVING_UP = 4
+BOOT_GRACE_SECONDS = 2
 
 
 class Conversation:
@@ -61,7 +62,11 @@ class Conversation:
             raise CouldNotTest(
                 f"The charger left, and did not connect again within {self.settings.reboot:g} s."
             )
-        return link
+        # After a restart that we did not order, a call ahead of the boot could rightly go unanswered.
+        if wire.may_boot:
+            await wire.changes.until(lambda: not wire.may_boot, BOOT_GRACE_SECONDS)
+            wire.may_boot = False
+        return wire.link or link
 
     def spare_other_charges(self) -> None:
         known = self.wire.known

@@ -11,6 +11,7 @@ from chargeproof.bench.charger.wire import Wire
 from chargeproof.bench.expect import Failed, preparing
 from chargeproof.bench.ocpp.seen import Seen
 from chargeproof.model.errors import CouldNotTest
+from chargeproof.model.text import counted
 from chargeproof.protocols.ocpp16.frames import Payload
 from chargeproof.protocols.ocpp16.meter import PERIODIC, Sample, read_samples
 from chargeproof.protocols.ocpp16.station import MAX_CONNECTORS
@@ -264,5 +265,7 @@ class Charger(Conversation):
         await self.wire.changes.until(lambda: len(self.samples(context, after)) > count, seconds)
         found = self.samples(context, after)
         if len(found) < count:
-            raise Failed(f"{count} readings with context {context} within {seconds:g} s", f"{len(found)}")
+            raise Failed(
+                f"{counted(count, 'reading')} with context {context} within {seconds:g} s", f"{len(found)}"
+            )
         return found[:count]

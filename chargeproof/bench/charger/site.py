@@ -190,6 +190,8 @@ class Site:
         self.occupy()
 
     async def present_tag(self, tag: str | None = None, connector: int | None = None) -> None:
+        if (connector or self.charger.connector) not in self.charger.occupied:
+            self.occupy(connector)
         effect = self._sent("Authorize", "StartTransaction", "StopTransaction")
         await self.do(
             actions.PRESENT_TAG, effect, id_tag=tag or self.tag, connector=connector or self.charger.connector

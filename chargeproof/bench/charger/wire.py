@@ -45,6 +45,8 @@ class Wire(Observer):
         self.connections = 0
         self.refusals: list[str] = []
         self.flooded = False
+        self.may_boot = False
+        """The link is new, and the charger has not called on it yet."""
         self._frames = self._bytes = 0
 
     @property
@@ -60,7 +62,7 @@ class Wire(Observer):
         self.calls, self._frames, self._bytes = [], 0, 0
 
     def opened(self, station: str, handshake: Handshake) -> None:
-        self.connections += 1
+        self.connections, self.may_boot = self.connections + 1, True
         self.bench.journal.note(f"Connection {self.connections} opened: {handshake.path.partition('?')[0]}")
         self.judge.opened(station, handshake, self.bench.journal.lines + 1)
         self._count(station, 0)
@@ -88,6 +90,7 @@ class Wire(Observer):
         message = self.judge.see(frame)
         if message and sender == "cp" and message.kind == CALL:
             self.calls.append(message)
+            self.may_boot = False
             if message.action == "BootNotification":
                 self.last_boot = message
         elif message and sender == "cp" and message.call:
