@@ -41,12 +41,13 @@ def test_bad_bench_file_gives_one_message(bench, message, tmp_path):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
-def test_bench_file_as_windows_saves_it(encoding, tmp_path):
+def test_bench_file_as_windows_saves_it(encoding, tmp_path, caplog):
     (tmp_path / "bench.toml").write_bytes(codecs.encode('station = "Estació 1"\r\ntimeout = 5\r\n', encoding))
 
     settings = load(suite_named("charger").settings, {"timeout": 7}, tmp_path / "bench.toml")
 
     assert (settings.station, settings.timeout) == ("Estació 1", 7)
+    assert ("read as Windows-1252" in caplog.text) == (encoding == "cp1252")
 
 
 @pytest.mark.parametrize("suite", all_suites(), ids=lambda suite: suite.name)

@@ -1,10 +1,12 @@
 """The one place where users' bytes become text."""
 
 import codecs
+import logging
 from dataclasses import dataclass
 from pathlib import Path
 
 from chargeproof.model.errors import BadInput
+from chargeproof.model.text import printable
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -61,3 +63,14 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 def read_text(path: Path, limit: int, legacy: str | None = "cp1252") -> Text:
     return decode(read_bytes(path, limit), str(path), legacy)
+
+
+def read_typed(path: Path, limit: int) -> str:
+    """A TOML or YAML file. Both should be Unicode, so a guess at the code page is told."""
+    text = read_text(path, limit)
+    if text.encoding == "cp1252":
+        notice = (
+            "chargeproof: %s is not UTF-8, and was read as Windows-1252. If that is wrong, save it as UTF-8."
+        )
+        logging.getLogger(__name__).warning(notice, printable(str(path)))
+    return text.content

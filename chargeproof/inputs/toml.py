@@ -4,14 +4,14 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from chargeproof.inputs.text import read_text
+from chargeproof.inputs.text import read_typed
 from chargeproof.model.errors import BadInput
 
 MAX_BYTES = 2**20
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path, MAX_BYTES).content
+    text = read_typed(path, MAX_BYTES)
     try:
         return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except (RecursionError, ValueError) as error:

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
 
-from chargeproof.inputs.text import read_text
+from chargeproof.inputs.text import read_typed
 from chargeproof.model.errors import BadInput
 from chargeproof.model.text import show, unknown_choice
 from chargeproof.simulators.scenarios.document import Document, Mistake, Place, build
@@ -70,7 +70,7 @@ def load_scenario(file_or_name: str) -> Scenario:
         path = LIBRARY / f"{file_or_name}.yaml"
     elif re.fullmatch(r"[\w-]{1,80}", file_or_name) and not path.exists():
         raise BadInput(unknown_choice("file or library scenario", file_or_name, library()))
-    return parse_scenario(read_text(path, MAX_BYTES).content, file_or_name)
+    return parse_scenario(read_typed(path, MAX_BYTES), file_or_name)
 
 
 def parse_scenario(text: str, file: str) -> Scenario:

@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import NamedTuple
 
-from chargeproof.inputs.text import read_text
+from chargeproof.inputs.toml import read_toml
 from chargeproof.model.errors import BadInput
 from chargeproof.model.text import show, unknown_choice
 from chargeproof.protocols.eipa.formats import FIXTURES
@@ -20,10 +20,7 @@ class Route(NamedTuple):
 
 def load_routes(changes: Path | None = None) -> dict[str, Route]:
     usual = tomllib.loads((FIXTURES / "routes.toml").read_text(encoding="utf-8"))
-    try:
-        changed = tomllib.loads("\n".join(read_text(changes, 2**16).content.splitlines())) if changes else {}
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise BadInput(f"{changes} is not valid TOML: {error}.") from None
+    changed = read_toml(changes) if changes else {}
     routes: dict[str, Route] = {}
     for name, text in (usual | changed).items():
         if name not in usual:

@@ -1,7 +1,6 @@
 """Draws up the six-monthly certificate from a contract file and the data that it names."""
 
 import hashlib
-import tomllib
 from collections.abc import Iterable
 from datetime import date, timedelta
 from pathlib import Path
@@ -12,7 +11,8 @@ from pydantic import Field, ValidationError
 from chargeproof.inputs.obu.check import judge_exports
 from chargeproof.inputs.paths import expand
 from chargeproof.inputs.remourban.check import judge_files
-from chargeproof.inputs.text import read_bytes, read_text
+from chargeproof.inputs.text import read_bytes
+from chargeproof.inputs.toml import read_toml
 from chargeproof.model.errors import BadInput
 from chargeproof.model.finding import Findings
 from chargeproof.model.profile import load_profile
@@ -52,9 +52,7 @@ class Contract(terms.Declared):
 
 def read_contract(path: Path) -> Contract:
     try:
-        contract = Contract.model_validate(tomllib.loads(read_text(path, 2**20).content))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise BadInput(f"{path} is not TOML: {error}.") from None
+        contract = Contract.model_validate(read_toml(path))
     except ValidationError as error:
         first = error.errors()[0]
         raise BadInput(f"{path}: {'.'.join(map(str, first['loc']))}: {first['msg']}.") from None
